@@ -2,7 +2,7 @@ PYTHON ?= python3
 RECORDINGS ?= ../shared/recordings
 VENV = .venv
 BIN = $(VENV)/bin
-BOARD_CODE = firmware drivers ahrs control boards
+BOARD_CODE = firmware drivers ahrs control boards fixed_point.py
 export RECORDINGS
 
 .PHONY: sim test lint build bench flights compare flash docs

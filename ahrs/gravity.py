@@ -10,27 +10,31 @@ from ahrs.attitude_slots import (
     AIRBORNE,
     BIAS,
     BLOCK_TICKS,
+    DELAYED_X,
+    DELAYED_Y,
     DRAG_BLOCKS,
     GRAVITY,
-    GRAVITY_SLOTS,
+    GRAVITY_MEMORY,
+    LAST_DRAG_BLOCKS,
+    LEVEL_X,
+    LEVEL_Y,
     MEAN_ACCEL,
     MEAN_FORCE,
     MEAN_SATURATED,
     OLDEST,
-    ROTATION,
+    USUAL_ERROR,
+    VELOCITY,
 )
-from viper import const, micropython, ptr32
+from ahrs.slots import UP
+from ahrs.vector import dot, load
+from fixed_point import larger, magnitude, rounded_shift, saturate, smaller
+from viper import const, inline, micropython, ptr32
 
-_VELOCITY = const(GRAVITY_SLOTS)  # 3, counts times blocks in Q10; 1 m/s is 5.3 million
-_USUAL_ERROR = const(GRAVITY_SLOTS + 3)  # 2, 2^-13 of that: its error over the last 0.16 s
-_AXES = const(GRAVITY_SLOTS + 5)  # 6, Q14: the level frame's x and y in body axes, low-passed
-_MEMORY = const(GRAVITY_SLOTS + 11)  # blocks in Q5: the low-pass's time constant
-_LAST_DRAG_BLOCKS = const(GRAVITY_SLOTS + 12)
-
+# Memories are blocks in Q5.
 _GROUND_MEMORY = const(56 << 5)  # 2.25 s
 _HOVER_MEMORY_PER_TICK = const(48)  # 0.24 s at 100 Hz, 2.4 s at 1 kHz
 _RETURN = const(16)  # 0.5 s each second
-_LONGEST_MEMORY = const(250)  # whole blocks: 10 s
+_LONGEST_BLOCKS = const(250)  # 10 s
 _GUSTY_MEMORY = const(375 << 5)  # half as much again, which holds it at the longest for a while
 _FASTEST = const(1 << 28)  # 50 m/s
 _SETTLED = const(75)  # 3 s
@@ -38,87 +42,115 @@ _LARGEST_DRIFT = const(2900)  # 2 deg/s
 _LARGEST_BIAS = const(328 << 16)  # 20 deg/s
 
 
+@inline
+def _integrate_force(state: ptr32) -> None:
+    for axis in range(3):
+        velocity = state[VELOCITY + axis] + (state[MEAN_FORCE + axis] << 4) - state[GRAVITY + axis]
+        state[VELOCITY + axis] = saturate(velocity, _FASTEST)
+
+
+@inline
+def _airspeed(state: ptr32, drag_blocks: int) -> "tuple[int, int, int]":
+    """To the right, forward, and roughly in all, as 2^-14 of a velocity: specific force = -k * airspeed."""
+    right = rounded_shift(-state[MEAN_ACCEL] * drag_blocks, 8)
+    forward = rounded_shift(-state[MEAN_ACCEL + 1] * drag_blocks, 8)
+    speed = magnitude(right) + magnitude(forward)
+    if speed > _FASTEST >> 14:  # a blow, not drag
+        right = forward = 0
+    return right, forward, speed
+
+
+@inline
+def _velocity_error(state: ptr32, drag_blocks: int, right: int, forward: int) -> "tuple[int, int]":
+    """Along the level frame's x and y."""
+    error_x = state[VELOCITY]
+    error_y = state[VELOCITY + 1]
+    if drag_blocks:
+        # Drag says nothing of the speed along the thrust axis, so that part is left as it is.
+        x, y, z = load(state, VELOCITY, 14)
+        along_thrust = (state[LEVEL_X + 2] * x + state[LEVEL_Y + 2] * y + state[UP + 2] * z) >> 14
+        error_x -= dot(state, LEVEL_X, right, forward, along_thrust)
+        error_y -= dot(state, LEVEL_Y, right, forward, along_thrust)
+    if drag_blocks != state[LAST_DRAG_BLOCKS]:  # a new reference is no acceleration
+        state[LAST_DRAG_BLOCKS] = drag_blocks
+        state[VELOCITY] -= error_x
+        state[VELOCITY + 1] -= error_y
+        return 0, 0
+    return error_x, error_y
+
+
+@inline
+def _gust(state: ptr32, axis: int, error: int) -> int:
+    """A gust changes the error suddenly. A wrong tilt only lets it grow, and must not count as one."""
+    surprise = (error >> 13) - state[USUAL_ERROR + axis]
+    state[USUAL_ERROR + axis] += surprise >> 2
+    return magnitude(surprise) >> 4
+
+
+@inline
+def _flight_memory(state: ptr32, speed: int, gust: int) -> int:
+    """A slowly sampled gyro aliases the rotors' shaking, so it is trusted for less long.
+
+    Drag misleads by a wrong k and by wind: add 0.2 s for each m/s of airspeed, and 2 s a (m/s)^2 of gust.
+    """
+    memory = _HOVER_MEMORY_PER_TICK * state[BLOCK_TICKS] + (speed >> 1) + gust * gust
+    return larger(smaller(memory, _GUSTY_MEMORY), state[GRAVITY_MEMORY] - _RETURN)
+
+
+@inline
+def _low_pass(state: ptr32, axis: int, error: int, blocks: int, drag_blocks: int) -> int:
+    """Returns how far gravity has drifted. The damping ratio is 1 in flight and 0.75 on the ground."""
+    pull = error // blocks
+    state[VELOCITY + axis] -= pull + (pull if drag_blocks else pull >> 1)
+    drift = pull // blocks
+    state[GRAVITY + axis] += drift
+    return drift
+
+
+@inline
+def _learn_bias(state: ptr32, drift_x: int, drift_y: int, drag_blocks: int) -> None:
+    """Gravity that drifts in the level frame is gyro bias: follow it over 10 s, or 40 s in flight."""
+    for axis in range(3):  # the drift shows late, so the axes that it is blamed on are delayed to match
+        state[DELAYED_X + axis] += ((state[LEVEL_X + axis] - state[DELAYED_X + axis]) << 4) // state[
+            GRAVITY_MEMORY
+        ]
+        state[DELAYED_Y + axis] += ((state[LEVEL_Y + axis] - state[DELAYED_Y + axis]) << 4) // state[
+            GRAVITY_MEMORY
+        ]
+    if state[AGE] > _SETTLED:
+        for axis in range(3):
+            turn = state[DELAYED_X + axis] * drift_y - state[DELAYED_Y + axis] * drift_x
+            bias = state[BIAS + axis] - ((3 * turn) >> (16 if drag_blocks else 14))
+            if magnitude(bias) < _LARGEST_BIAS:
+                state[BIAS + axis] = bias
+
+
 @micropython.viper
-def smooth(state: ptr32) -> None:
+def smooth_gravity(state: ptr32) -> None:
     """Take in a block, and move GRAVITY and BIAS."""
     age = state[AGE]
     # A saturated gyro has lost an unknown angle: the longer it lasted, the more is forgotten.
     state[AGE] = (age << 3) // (8 + state[MEAN_SATURATED]) + int(age < OLDEST)
     if not age:  # this block was summed before the frame was level
-        state[_MEMORY] = _GROUND_MEMORY
+        state[GRAVITY_MEMORY] = _GROUND_MEMORY
         return
+
     drag_blocks = state[DRAG_BLOCKS] * state[AIRBORNE]
-
-    # The work vector takes the velocity, and then its error.
-    along_thrust = 0
-    for axis in range(3):
-        velocity = state[_VELOCITY + axis] + (state[MEAN_FORCE + axis] << 4) - state[GRAVITY + axis]
-        if velocity ^ velocity >> 31 > _FASTEST:
-            velocity = (velocity >> 31) ^ _FASTEST
-        state[axis] = state[_VELOCITY + axis] = velocity
-        along_thrust += state[ROTATION + 2 + 3 * axis] * (velocity >> 14)
-
-    # In the rotor plane, specific force = -k * airspeed. These are 2^-14 of a velocity.
-    right = (128 - state[MEAN_ACCEL] * drag_blocks) >> 8
-    forward = (128 - state[MEAN_ACCEL + 1] * drag_blocks) >> 8
-    speed = (right ^ right >> 31) + (forward ^ forward >> 31)
-    if speed > _FASTEST >> 14:  # a blow, not drag
-        right = forward = 0
-
-    gust = 0
-    for axis in range(2):
-        error = state[axis]
-        if drag_blocks:
-            # Drag says nothing of the speed along the thrust axis, so that part is left as it is.
-            row = ROTATION + 3 * axis
-            error -= state[row] * right + state[row + 1] * forward + state[row + 2] * (along_thrust >> 14)
-        if drag_blocks != state[_LAST_DRAG_BLOCKS]:  # a new reference is no acceleration
-            state[_VELOCITY + axis] = state[axis] - error
-            error = 0
-        state[axis] = error
-        # A gust changes the error suddenly. A wrong tilt only lets it grow, and must not count as one.
-        error = (error >> 13) - state[_USUAL_ERROR + axis]
-        state[_USUAL_ERROR + axis] = state[_USUAL_ERROR + axis] + (error >> 2)
-        gust += (error ^ error >> 31) >> 4
-    state[_LAST_DRAG_BLOCKS] = drag_blocks
-
-    # A slowly sampled gyro aliases the rotors' shaking, so it is trusted for less long. Drag misleads
-    # by a wrong k and by wind: add 0.2 s for each m/s of airspeed, and 2 s for each (m/s)^2 of gust.
-    memory = _GROUND_MEMORY
+    _integrate_force(state)
+    right, forward, speed = _airspeed(state, drag_blocks)
+    error_x, error_y = _velocity_error(state, drag_blocks, right, forward)
+    gust_x = _gust(state, 0, error_x)
+    gust_y = _gust(state, 1, error_y)
     if drag_blocks:
-        memory = _HOVER_MEMORY_PER_TICK * state[BLOCK_TICKS] + (speed >> 1) + gust * gust
-        if memory > _GUSTY_MEMORY:
-            memory = _GUSTY_MEMORY
-        if memory < state[_MEMORY] - _RETURN:
-            memory = state[_MEMORY] - _RETURN
-    state[_MEMORY] = memory
+        state[GRAVITY_MEMORY] = _flight_memory(state, speed, gust_x + gust_y)
+    else:
+        state[GRAVITY_MEMORY] = _GROUND_MEMORY
+
     # A young filter remembers 0.4 of its age, which makes it a straight-line fit to the velocity.
-    longest = 2 + state[AGE] * 2 // 5
-    if longest > _LONGEST_MEMORY:
-        longest = _LONGEST_MEMORY
-    memory >>= 5
-
-    for axis in range(3):
-        # The vertical is always slow: a dive must not shorten gravity, or the tilt would grow touchy.
-        if memory > longest or axis == 2:
-            memory = longest
-        pull = state[axis] // memory
-        # The damping ratio is 1 in flight and 0.75 on the ground.
-        state[_VELOCITY + axis] = state[_VELOCITY + axis] - pull - (pull if drag_blocks else pull >> 1)
-        drift = pull // memory
-        state[GRAVITY + axis] = state[GRAVITY + axis] + drift
-        if drift ^ drift >> 31 > _LARGEST_DRIFT:
-            drift = (drift >> 31) ^ _LARGEST_DRIFT
-        state[axis] = drift
-
-    # Gravity that drifts in the level frame is gyro bias: follow it over 10 s, or 40 s in flight.
-    # The drift shows late, so the axes that it is blamed on are delayed to match.
-    for slot in range(6):
-        value = state[_AXES + slot]
-        state[_AXES + slot] = value + ((state[ROTATION + slot] - value) << 4) // state[_MEMORY]
-    if state[AGE] > _SETTLED:
-        for axis in range(3):
-            turn = state[_AXES + axis] * state[1] - state[_AXES + 3 + axis] * state[0]
-            value = state[BIAS + axis] - ((3 * turn) >> (16 if drag_blocks else 14))
-            if value ^ value >> 31 < _LARGEST_BIAS:
-                state[BIAS + axis] = value
+    longest = smaller(2 + state[AGE] * 2 // 5, _LONGEST_BLOCKS)
+    blocks = smaller(state[GRAVITY_MEMORY] >> 5, longest)
+    drift_x = _low_pass(state, 0, error_x, blocks, drag_blocks)
+    drift_y = _low_pass(state, 1, error_y, blocks, drag_blocks)
+    # The vertical is always slow: a dive must not shorten gravity, or the tilt would grow touchy.
+    _low_pass(state, 2, state[VELOCITY + 2], longest, drag_blocks)
+    _learn_bias(state, saturate(drift_x, _LARGEST_DRIFT), saturate(drift_y, _LARGEST_DRIFT), drag_blocks)

@@ -1,29 +1,32 @@
 """Measure the gyro's bias whenever the board has lain still for 1.6 s."""
 
 from ahrs.attitude_slots import (
+    ACCEL_WINDOW,
     AGE,
     BIAS,
     BIAS_MEASURED,
     CALIBRATED,
+    FIELD,
+    FIELD_WINDOW,
+    FIRST_BLOCK,
+    FIRST_HALF,
     GRAVITY,
+    GYRO_WINDOW,
     LEVELLING,
+    MEAN_ACCEL,
     MEAN_GYRO,
     OLDEST,
     PAPER,
     REST_BLOCKS,
-    REST_SLOTS,
-    ROTATION,
+    TOTAL,
 )
-from viper import const, micropython, ptr32
+from ahrs.vector import add, load, store, to_level
+from fixed_point import magnitude
+from viper import const, inline, micropython, ptr32
 
-# Nine channels: gyro and accelerometer, counts in Q4, then the compass in whole counts.
-_FIRST = const(REST_SLOTS)  # 9: the window's first block
-_TOTAL = const(REST_SLOTS + 9)  # 9: its sum so far
-_FIRST_HALF = const(REST_SLOTS + 18)  # 9: its first half's sum
-
-_WINDOW = const(40)
-_HALF_WINDOW = const(20)
-_STEADY = const(8)
+_WINDOW_BLOCKS = const(40)
+_HALF_WINDOW = const(_WINDOW_BLOCKS // 2)
+_STEADY_BLOCKS = const(8)
 _GYRO_JUMP = const(20 << 4)  # 1.2 deg/s from the first block
 _ACCEL_JUMP = const(64 << 4)  # 0.3 m/s^2
 _GYRO_TREND = const(4 << 4)  # 0.25 deg/s between the halves
@@ -33,65 +36,106 @@ _LARGEST_BIAS = const(328 << 4)  # the MPU6050's tolerance of 20 deg/s
 _LARGEST_CHANGE = const(16 << 16)  # 1 deg/s; more than that is a slow turn
 
 
-@micropython.viper
-def watch(state: ptr32) -> None:
-    """Take in a block, on the ground."""
-    blocks = state[REST_BLOCKS]
-    state[REST_BLOCKS] = 0  # every early return starts the window again
-    unturned = 1
-    if blocks < _WINDOW:
-        for channel in range(9):
-            total = value = state[MEAN_GYRO + channel]
-            if blocks:
-                total += state[_TOTAL + channel]
-                value -= state[_FIRST + channel]
-                if channel < 6 and value ^ value >> 31 > (_GYRO_JUMP if channel < 3 else _ACCEL_JUMP):
-                    return
-            else:
-                state[_FIRST + channel] = value
-            state[_TOTAL + channel] = total
-            if blocks < _HALF_WINDOW:
-                state[_FIRST_HALF + channel] = total
-        state[REST_BLOCKS] = blocks + 1
-        # Until the bias is known, a board that lies still is better off without its gyro.
-        if blocks < _STEADY or state[BIAS_MEASURED]:
-            return
-    else:
-        changed = first = 1 - state[BIAS_MEASURED]
-        for channel in range(9):
-            total = state[_TOTAL + channel]
-            value = total - 2 * state[_FIRST_HALF + channel]
-            value ^= value >> 31
-            if channel < 3:
-                if value > _GYRO_TREND * _HALF_WINDOW or total ^ total >> 31 > _LARGEST_BIAS * _WINDOW:
-                    return
-                state[channel] = value = (total << 12) // _WINDOW - state[BIAS + channel]
-                if value ^ value >> 31 > _LARGEST_CHANGE:
-                    changed = 1
-            elif channel < 6:
-                if value > _ACCEL_TREND * _HALF_WINDOW:
-                    return
-            elif value > _FIELD_TREND * _HALF_WINDOW:
-                unturned = 0
-        if changed & state[CALIBRATED]:
-            return
+@inline
+def _exceeds(x: int, y: int, z: int, limit: int) -> bool:
+    return magnitude(x) > limit or magnitude(y) > limit or magnitude(z) > limit
+
+
+@inline
+def _jumps(state: ptr32, window: int, reading: int, limit: int) -> bool:
+    return _exceeds(
+        state[reading] - state[window + FIRST_BLOCK],
+        state[reading + 1] - state[window + FIRST_BLOCK + 1],
+        state[reading + 2] - state[window + FIRST_BLOCK + 2],
+        limit,
+    )
+
+
+@inline
+def _trends(state: ptr32, window: int, limit: int) -> bool:
+    """Whether the means of the window's two halves differ by more than `limit`."""
+    return _exceeds(
+        state[window + TOTAL] - 2 * state[window + FIRST_HALF],
+        state[window + TOTAL + 1] - 2 * state[window + FIRST_HALF + 1],
+        state[window + TOTAL + 2] - 2 * state[window + FIRST_HALF + 2],
+        limit * _HALF_WINDOW,
+    )
+
+
+@inline
+def _add_block(state: ptr32, window: int, reading: int, blocks: int) -> None:
+    if not blocks:
+        store(state, window + FIRST_BLOCK, state[reading], state[reading + 1], state[reading + 2])
+        store(state, window + TOTAL, 0, 0, 0)
+    for axis in range(3):
+        state[window + TOTAL + axis] += state[reading + axis]
+    if blocks < _HALF_WINDOW:
         for axis in range(3):
-            state[BIAS + axis] = state[BIAS + axis] + (state[axis] >> (0 if changed else 2))
-        state[BIAS_MEASURED] = 1
-        state[LEVELLING] = first & state[PAPER]
-        if first and not state[PAPER]:
-            # The window's mean is gravity, free of the lag that the unknown bias left in the low-pass.
-            for axis in range(3):
-                total = 0
-                for channel in range(3):
-                    value = state[_TOTAL + 3 + channel] // (16 * _WINDOW)
-                    total += state[ROTATION + 3 * axis + channel] * value
-                state[GRAVITY + axis] = total >> 4
-        if first or not changed:
-            # The compass only holds back the verdict. It has no say in the bias, which would reach the tilt.
-            state[CALIBRATED] = state[CALIBRATED] | unturned
-            state[AGE] = OLDEST  # the craft may now take off, and a young low-pass would follow its thrust
-            return
-    # The attitude was carried by a wrong bias: start afresh.
+            state[window + FIRST_HALF + axis] = state[window + TOTAL + axis]
+
+
+@inline
+def _start_afresh(state: ptr32) -> None:
+    """For an attitude that was carried by a wrong bias."""
     state[LEVELLING] = state[PAPER]
     state[AGE] = 1
+
+
+@inline
+def _take_gravity(state: ptr32) -> None:
+    """The window's mean is gravity, free of the lag that the unknown bias left in the low-pass."""
+    x, y, z = load(state, ACCEL_WINDOW + TOTAL, 4)
+    x, y, z = to_level(state, x // _WINDOW_BLOCKS, y // _WINDOW_BLOCKS, z // _WINDOW_BLOCKS)
+    store(state, GRAVITY, x >> 4, y >> 4, z >> 4)
+
+
+@inline
+def _take_bias(state: ptr32) -> None:
+    """From a whole window of rest."""
+    x, y, z = load(state, GYRO_WINDOW + TOTAL, 0)
+    if _exceeds(x, y, z, _LARGEST_BIAS * _WINDOW_BLOCKS):
+        return
+    change_x = (x << 12) // _WINDOW_BLOCKS - state[BIAS]
+    change_y = (y << 12) // _WINDOW_BLOCKS - state[BIAS + 1]
+    change_z = (z << 12) // _WINDOW_BLOCKS - state[BIAS + 2]
+    first = state[BIAS_MEASURED] == 0
+    changed = first or _exceeds(change_x, change_y, change_z, _LARGEST_CHANGE)
+    if changed and state[CALIBRATED]:
+        return
+    smoothing = 0 if changed else 2
+    add(state, BIAS, change_x >> smoothing, change_y >> smoothing, change_z >> smoothing)
+    state[BIAS_MEASURED] = 1
+    if changed and not first:
+        _start_afresh(state)
+        return
+
+    state[LEVELLING] = int(first) & state[PAPER]
+    if first and not state[PAPER]:
+        _take_gravity(state)
+    # The compass only holds back the verdict. It has no say in the bias, which would reach the tilt.
+    if not _trends(state, FIELD_WINDOW, _FIELD_TREND):
+        state[CALIBRATED] = 1
+    state[AGE] = OLDEST  # the craft may now take off, and a young low-pass would follow its thrust
+
+
+@micropython.viper
+def watch_for_rest(state: ptr32) -> None:
+    """Take in a block, on the ground."""
+    blocks = state[REST_BLOCKS]
+    state[REST_BLOCKS] = 0  # unless the rest goes on
+    if blocks >= _WINDOW_BLOCKS:
+        if not (_trends(state, GYRO_WINDOW, _GYRO_TREND) or _trends(state, ACCEL_WINDOW, _ACCEL_TREND)):
+            _take_bias(state)
+        return
+    if blocks and (
+        _jumps(state, GYRO_WINDOW, MEAN_GYRO, _GYRO_JUMP)
+        or _jumps(state, ACCEL_WINDOW, MEAN_ACCEL, _ACCEL_JUMP)
+    ):
+        return
+    _add_block(state, GYRO_WINDOW, MEAN_GYRO, blocks)
+    _add_block(state, ACCEL_WINDOW, MEAN_ACCEL, blocks)
+    _add_block(state, FIELD_WINDOW, FIELD, blocks)
+    state[REST_BLOCKS] = blocks + 1
+    # Until the bias is known, a board that lies still is better off without its gyro.
+    if blocks >= _STEADY_BLOCKS and not state[BIAS_MEASURED]:
+        _start_afresh(state)

@@ -1,12 +1,13 @@
-"""Where the estimators' results stand in their arrays. The build folds these into the code that uses them."""
+"""Where the estimators' results stand in their arrays."""
 
-# Ahrs.motion
-RATES = 0  # 3, gyro counts in Q4
-UP = 3  # 3, Q14: world up in body axes
-UP_Z = 5
-ACCEL = 6  # 3, counts
+from viper import Layout
 
-# AltitudeFilter.state
-ALTITUDE_MM = 0
-CLIMB_MM_S = 1
-ACCELERATION_MM_S2 = 2  # upward, smoothed over 0.1 s
+MOTION = Layout()  # of Ahrs.motion
+RATES = MOTION.add(3)  # gyro counts in Q4, bias removed
+UP = MOTION.add(3)  # Q14: world up in body axes
+ACCEL = MOTION.add(3)  # calibrated counts
+
+HEIGHT = Layout()  # of AltitudeFilter.estimate
+ALTITUDE_MM = HEIGHT.add()
+CLIMB_MM_S = HEIGHT.add()
+ACCELERATION_MM_S2 = HEIGHT.add()  # upward, smoothed over 0.1 s

@@ -7,24 +7,67 @@ Seen from above, front right and rear left turn anticlockwise.
 from array import array
 
 from control.slots import AIRBORNE, ONE, SATURATED_AXES, THROTTLE, TORQUES
-from viper import const, micropython, ptr32
+from fixed_point import absolute, between, larger, smaller
+from viper import Layout, const, inline, ptr32
 
-# Slots 0 to 3 are the pulses, in microseconds. Next, for each motor, which of them it gets.
-_FRONT_RIGHT = const(4)
-_REAR_LEFT = const(5)
-_FRONT_LEFT = const(6)
-_REAR_RIGHT = const(7)
-_IDLE_US = const(8)
-_SPAN_US = const(9)
+_WIRING = Layout()
+_FRONT_RIGHT = _WIRING.add()  # the output that each motor is on, from 0
+_REAR_LEFT = _WIRING.add()
+_FRONT_LEFT = _WIRING.add()
+_REAR_RIGHT = _WIRING.add()
+_IDLE_US = _WIRING.add()
+_SPAN_US = _WIRING.add()
 
 _BOOST = const(ONE // 4)  # in the air, this much throttle may be added to keep control
 _ROLL_AND_PITCH = const(0b011)
 _YAW = const(0b100)
 
 
+@inline
+def _shrunk(pair: int, swing: int, room: int) -> int:
+    """By `room` / `swing`. A swing has up to 27 bits, and `room` has 14."""
+    size = (absolute(pair) << 2) // ((swing >> 6) + 1) * room >> 8
+    return size if pair > 0 else -size
+
+
+@inline
+def _drive(wiring: ptr32, pulses_us: ptr32, motor: int, power: int) -> None:
+    pulses_us[wiring[motor]] = wiring[_IDLE_US] + (power * wiring[_SPAN_US] >> 14)
+
+
+@inline
+def mix(wiring: ptr32, signals: ptr32, pulses_us: ptr32) -> None:
+    # Each diagonal pair of motors is a see-saw.
+    right_pair = signals[TORQUES] - signals[TORQUES + 1]
+    left_pair = signals[TORQUES] + signals[TORQUES + 1]
+    swing = absolute(signals[TORQUES]) + absolute(signals[TORQUES + 1])  # of the pair that swings further
+    room = smaller(signals[THROTTLE] + _BOOST * signals[AIRBORNE], ONE // 2)
+    saturated_axes = 0
+    if swing > room:  # shrink both alike, to keep the direction
+        right_pair = _shrunk(right_pair, swing, room)
+        left_pair = _shrunk(left_pair, swing, room)
+        saturated_axes = _ROLL_AND_PITCH
+    right_swing = absolute(right_pair)
+    left_swing = absolute(left_pair)
+    swing = larger(right_swing, left_swing)
+    throttle = between(signals[THROTTLE], swing, ONE - swing)
+
+    # Yaw lowers the right pair and lifts the left, as far as both have room.
+    yaw = between(signals[TORQUES + 2], left_swing - throttle, throttle - right_swing)
+    yaw = between(yaw, throttle + right_swing - ONE, ONE - throttle - left_swing)
+    signals[SATURATED_AXES] = saturated_axes if yaw == signals[TORQUES + 2] else saturated_axes | _YAW
+
+    _drive(wiring, pulses_us, _FRONT_RIGHT, throttle - yaw + right_pair)
+    _drive(wiring, pulses_us, _REAR_LEFT, throttle - yaw - right_pair)
+    _drive(wiring, pulses_us, _FRONT_LEFT, throttle + yaw + left_pair)
+    _drive(wiring, pulses_us, _REAR_RIGHT, throttle + yaw - left_pair)
+
+
 class Mixer:
     def __init__(self) -> None:
-        self.state = array("i", (0, 0, 0, 0, 0, 1, 2, 3, 1000, 0))
+        self.wiring = array("i", [0] * _WIRING.size)
+        self.pulses_us = array("i", [0] * 4)  # by output
+        self.wire([1, 2, 3, 4], 1000, 1000)
 
     def wire(self, outputs: "list[int]", idle_us: int, full_us: int) -> None:
         """The outputs, from 1, of front right, rear left, front left and rear right. Not in flight.
@@ -33,53 +76,7 @@ class Mixer:
         """
         if sorted(outputs) != [1, 2, 3, 4]:
             raise ValueError
-        self.state[_FRONT_RIGHT:] = array(
-            "i", [output - 1 for output in outputs] + [idle_us, full_us - idle_us]
-        )
-
-
-@micropython.viper
-def mix(state: ptr32, signals: ptr32) -> None:
-    throttle = signals[THROTTLE]
-    saturated_axes = 0
-
-    # Each diagonal pair of motors is a see-saw.
-    right_pair = signals[TORQUES] - signals[TORQUES + 1]
-    left_pair = signals[TORQUES] + signals[TORQUES + 1]
-    right_swing = right_pair if right_pair > 0 else 0 - right_pair
-    left_swing = left_pair if left_pair > 0 else 0 - left_pair
-    swing = right_swing if right_swing > left_swing else left_swing
-
-    room = throttle + _BOOST * signals[AIRBORNE]
-    if room > ONE // 2:
-        room = ONE // 2
-    if swing > room:
-        # Shrink both alike, to keep the direction. They have up to 27 bits, `room` has 14.
-        divisor = (swing >> 6) + 1
-        right_swing = (right_swing << 2) // divisor * room >> 8
-        left_swing = (left_swing << 2) // divisor * room >> 8
-        right_pair = right_swing if right_pair > 0 else 0 - right_swing
-        left_pair = left_swing if left_pair > 0 else 0 - left_swing
-        swing = right_swing if right_swing > left_swing else left_swing
-        saturated_axes = _ROLL_AND_PITCH
-    if throttle < swing:
-        throttle = swing
-    elif throttle > ONE - swing:
-        throttle = ONE - swing
-
-    # Yaw lowers the right pair and lifts the left, as far as both have room.
-    yaw = signals[TORQUES + 2]
-    if yaw > throttle - right_swing:
-        yaw = throttle - right_swing
-    elif yaw < left_swing - throttle:
-        yaw = left_swing - throttle
-    if yaw > ONE - throttle - left_swing:
-        yaw = ONE - throttle - left_swing
-    elif yaw < throttle + right_swing - ONE:
-        yaw = throttle + right_swing - ONE
-    signals[SATURATED_AXES] = saturated_axes if yaw == signals[TORQUES + 2] else saturated_axes | _YAW
-
-    state[state[_FRONT_RIGHT]] = state[_IDLE_US] + ((throttle - yaw + right_pair) * state[_SPAN_US] >> 14)
-    state[state[_REAR_LEFT]] = state[_IDLE_US] + ((throttle - yaw - right_pair) * state[_SPAN_US] >> 14)
-    state[state[_FRONT_LEFT]] = state[_IDLE_US] + ((throttle + yaw + left_pair) * state[_SPAN_US] >> 14)
-    state[state[_REAR_RIGHT]] = state[_IDLE_US] + ((throttle + yaw - left_pair) * state[_SPAN_US] >> 14)
+        for motor, output in zip((_FRONT_RIGHT, _REAR_LEFT, _FRONT_LEFT, _REAR_RIGHT), outputs):
+            self.wiring[motor] = output - 1
+        self.wiring[_IDLE_US] = idle_us
+        self.wiring[_SPAN_US] = full_us - idle_us

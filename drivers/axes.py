@@ -2,23 +2,23 @@
 
 from array import array
 
-from viper import const, micropython, ptr8, ptr32
+from fixed_point import magnitude
+from viper import Layout, inline, ptr8, ptr32
 
-# A sensor's array: up to six counts; then for each, where its high byte is, and its sign.
-_PLACE = const(6)
-_SIGN = const(12)
-_SLOTS = const(18)
+_SENSOR = Layout()  # with room for two vectors
+_COUNTS = _SENSOR.add(6)
+_PLACE = _SENSOR.add(6)  # where each count's high byte is
+_SIGN = _SENSOR.add(6)
 
 
 def new_counts() -> "array[int]":
-    return array("i", [0] * _SLOTS)
+    return array("i", [0] * _SENSOR.size)
 
 
-def mount(counts: "array[int]", mounting: "tuple[int, int]", places: bytes) -> None:
+def mount(counts: "array[int]", vector: int, mounting: "tuple[int, int]", places: "tuple[int, ...]") -> None:
     """`mounting` names the chip axes that point forward and up (1 to 3, signed).
 
-    `places` has the high bytes of the chip's x, y and z, for one sensor or two.
-    Raises ValueError unless the axes are at a right angle.
+    `places` has the high bytes of the chip's x, y and z. Raises ValueError for axes that are parallel.
     """
     forward, up = mounting
     right = 6 - abs(forward) - abs(up)
@@ -26,27 +26,31 @@ def mount(counts: "array[int]", mounting: "tuple[int, int]", places: bytes) -> N
         raise ValueError
     if ((abs(up) - abs(forward)) % 3 == 1) != (forward * up > 0):  # right = forward x up
         right = -right
-    for index in range(len(places)):
-        axis = (right, forward, up)[index % 3]
-        counts[_PLACE + index] = places[index // 3 * 3 + abs(axis) - 1]
-        counts[_SIGN + index] = 1 if axis > 0 else -1
+    for axis, chip_axis in enumerate((right, forward, up)):
+        counts[_PLACE + vector + axis] = places[abs(chip_axis) - 1]
+        counts[_SIGN + vector + axis] = 1 if chip_axis > 0 else -1
 
 
-@micropython.viper
-def unpack(counts: ptr32, data: ptr8, length: int) -> int:
-    """Returns the largest size among the first three counts; 0 if none of them changed."""
-    x = counts[0]
-    y = counts[1]
-    z = counts[2]
-    while length:
-        length -= 1
-        high = counts[_PLACE + length]
-        counts[length] = (((data[high] << 8 | data[high ^ 1]) ^ 0x8000) - 0x8000) * counts[_SIGN + length]
-    if not (x ^ counts[0] | y ^ counts[1] | z ^ counts[2]):
-        return 0
-    x = counts[0] ^ counts[0] >> 31  # the size, less one if negative
-    y = counts[1] ^ counts[1] >> 31
-    z = counts[2] ^ counts[2] >> 31
-    if y > x:
-        x = y
-    return (x if x > z else z) | 1
+@inline
+def _signed_word(data: ptr8, high: int) -> int:
+    return ((data[high] << 8 | data[high ^ 1]) ^ 0x8000) - 0x8000
+
+
+@inline
+def unpack(counts: ptr32, vector: int, data: ptr8) -> bool:
+    """Fill one vector. True if it has changed."""
+    changes = 0
+    for slot in range(vector, vector + 3):
+        count = _signed_word(data, counts[_PLACE + slot]) * counts[_SIGN + slot]
+        changes |= count ^ counts[_COUNTS + slot]
+        counts[_COUNTS + slot] = count
+    return changes != 0
+
+
+@inline
+def is_within(counts: ptr32, vector: int, limit: int) -> bool:
+    return (
+        magnitude(counts[vector]) < limit
+        and magnitude(counts[vector + 1]) < limit
+        and magnitude(counts[vector + 2]) < limit
+    )

@@ -1,4 +1,4 @@
-"""The chip's last two flash sectors, which stock MicroPython leaves unused (ST RM0090, chapter 3)."""
+"""The flash that stock MicroPython leaves unused, in sectors of 128 KB (ST RM0090, chapter 3)."""
 
 import struct
 
@@ -7,9 +7,9 @@ from uctypes import bytearray_at
 
 from viper import const
 
-_START = const(0x080C0000)
-_FIRST_SECTOR = const(10)
-_SECTOR_BYTES = const(0x20000)
+SECTOR_BYTES = const(0x20000)
+_FIRST_LARGE_SECTOR = const(5)
+_FIRST_LARGE_ADDRESS = const(0x08020000)
 
 _KEY = const(0x40023C04)
 _STATUS = const(0x40023C0C)
@@ -24,20 +24,20 @@ _LOCK = const(1 << 31)
 _ROMFS_MAGIC = const(b"\xd2\xcd\x31")
 
 
-def view(offset: int, length: int) -> bytearray:
+def view(address: int, length: int) -> bytearray:
     """The flash itself, not a copy."""
-    return bytearray_at(_START + offset, length)
+    return bytearray_at(address, length)
 
 
-def is_blank(offset: int, length: int) -> bool:
+def is_blank(address: int, length: int) -> bool:
     """Both arguments are multiples of 64."""
     blank = b"\xff" * 64
-    return all(view(start, 64) == blank for start in range(offset, offset + length, 64))
+    return all(view(start, 64) == blank for start in range(address, address + length, 64))
 
 
-def is_unclaimed() -> bool:
-    """False if a ROM filesystem, or an unusually large MicroPython, may be using the sectors."""
-    return is_blank(-64, 64) and view(0, 3) != _ROMFS_MAGIC
+def is_unclaimed(address: int) -> bool:
+    """False if a ROM filesystem begins at this sector, or something like a large MicroPython runs in."""
+    return is_blank(address - 64, 64) and view(address, 3) != _ROMFS_MAGIC
 
 
 def _begin(operation: int) -> None:
@@ -54,16 +54,16 @@ def _finish() -> None:
     mem32[_CONTROL] = _LOCK
 
 
-def erase(offset: int) -> None:
-    """Erase the sector that holds `offset`. Everything stops for 1 to 2 s, interrupts included."""
-    _begin(_ERASE_SECTOR | (_FIRST_SECTOR + offset // _SECTOR_BYTES) << 3)
+def erase(address: int) -> None:
+    """Erase the sector that holds `address`. Everything stops for 1 to 2 s, interrupts included."""
+    _begin(_ERASE_SECTOR | (_FIRST_LARGE_SECTOR + (address - _FIRST_LARGE_ADDRESS) // SECTOR_BYTES) << 3)
     mem32[_CONTROL] |= _GO
     _finish()
 
 
-def program(offset: int, data: bytes) -> None:
+def program(address: int, data: "bytes | bytearray") -> None:
     """Write whole words to blank flash. Each stops the processor for some 16 us."""
     _begin(_PROGRAM)
     for index in range(0, len(data), 4):
-        mem32[_START + offset + index] = struct.unpack_from("<I", data, index)[0]
+        mem32[address + index] = struct.unpack_from("<I", data, index)[0]
     _finish()

@@ -4,10 +4,13 @@ from time import sleep_ms
 
 from machine import I2C
 
-from drivers import axes
+from drivers.axes import is_within, mount, new_counts, unpack
 from drivers.bus import answers
-from drivers.slots import GOOD_SAMPLE, NO_SAMPLE, SATURATED_SAMPLE
-from viper import const, micropython, ptr8
+from drivers.slots import ACCEL_COUNTS, GOOD_SAMPLE, GYRO_COUNTS, NO_SAMPLE, SATURATED_SAMPLE
+from viper import TYPE_CHECKING, Layout, const, inline, micropython, ptr8, ptr32
+
+if TYPE_CHECKING:
+    from typing import Any
 
 _DATA = const(0x3B)
 _POWER = const(0x6B)
@@ -29,6 +32,38 @@ _MPU6500_ACCEL_LOW_PASS = const(b"\x1d\x02")
 _START_UP_MS = const(40)
 _SATURATED = const(32700)
 
+_BURST = Layout()  # of bytes, from _DATA on: big-endian words
+_ACCEL_BYTES = _BURST.add(6)
+_TEMPERATURE_BYTES = _BURST.add(2)
+_GYRO_BYTES = _BURST.add(6)
+
+
+@inline
+def _is_awake(data: ptr8) -> bool:
+    """Any reset leaves it asleep and reading zeros, which not even free fall does to the temperature too."""
+    for index in range(_ACCEL_BYTES, _GYRO_BYTES):  # noqa: SIM110, since `any` would allocate
+        if data[index]:
+            return True
+    return False
+
+
+@inline
+def read_sample(imu: "Mpu6050", counts: ptr32, data: ptr8) -> int:
+    """`Mpu6050.read`, for a caller that already has pointers to its `counts` and its `burst`."""
+    transfer = imu.transfer
+    if not transfer:
+        imu.set_up()
+        return NO_SAMPLE
+    read_into, address, burst = transfer
+    read_into(address, _DATA, burst)
+    if not _is_awake(data):
+        imu.restart()
+        return NO_SAMPLE
+    unpack(counts, ACCEL_COUNTS, data)
+    if not unpack(counts, GYRO_COUNTS, data):  # frozen, or not yet renewed
+        return NO_SAMPLE
+    return GOOD_SAMPLE if is_within(counts, GYRO_COUNTS, _SATURATED) else SATURATED_SAMPLE
+
 
 class Mpu6050:
     """`counts` begins with gyro x, y, z and accelerometer x, y, z, in body axes. Bus errors raise OSError."""
@@ -39,55 +74,51 @@ class Mpu6050:
         if identity not in _MPU6050_IDENTITIES + _MPU6500_IDENTITIES:
             raise ValueError("unknown IMU 0x%02x" % identity)
         self._settings = _SETTINGS + (_MPU6500_ACCEL_LOW_PASS if identity in _MPU6500_IDENTITIES else b"")
-        self._i2c = i2c
+        self.i2c = i2c
         self._byte = bytearray(1)
         self._period_ms = period_ms
-        self._written = self._checked = 0
-        self._wait_ms = _START_UP_MS
-        self.counts = axes.new_counts()
+        self._checked = 0
+        self.counts = new_counts()
+        self.burst = bytearray(_BURST.size)
+        self._when_ready = i2c.readfrom_mem_into, self._address, self.burst  # one lookup for all three
+        self.restart()
         self.mount((2, 3))
-        self._burst = i2c.readfrom_mem_into, self._address, bytearray(14), axes.unpack, self.counts
 
         i2c.writeto_mem(self._address, _POWER, b"\x80")
         sleep_ms(101)
         for _ in self._settings:  # twice the writes needed; `read` finishes any that are left
-            self._set_up()
+            self.set_up()
             sleep_ms(3)
 
     def mount(self, mounting: "tuple[int, int]") -> None:
-        axes.mount(self.counts, mounting, b"\x08\x0a\x0c\x00\x02\x04")
+        for vector, start in (GYRO_COUNTS, _GYRO_BYTES), (ACCEL_COUNTS, _ACCEL_BYTES):
+            mount(self.counts, vector, mounting, (start, start + 2, start + 4))
 
     @micropython.viper
     def read(self) -> int:
-        if int(self._wait_ms) > 0:
-            self._set_up()
-            return NO_SAMPLE
-        read_into, address, data, unpack, counts = self._burst
-        read_into(address, _DATA, data)
-        raw = ptr8(data)
-        # Any reset leaves it asleep and reading zeros, which not even free fall does to the temperature too.
-        if not (raw[1] | raw[3] | raw[4] | raw[5] | raw[6] | raw[7]):
-            self._written = 0
-            self._wait_ms = _START_UP_MS
-            return NO_SAMPLE
-        largest = int(unpack(counts, data, 6))
-        return NO_SAMPLE if not largest else GOOD_SAMPLE if largest < _SATURATED else SATURATED_SAMPLE
+        return read_sample(self, ptr32(self.counts), ptr8(self.burst))
 
     def check_setting(self) -> None:
         """Read back the next setting; a brown-out can lose one with no other sign."""
         self._checked = index = (self._checked + 2) % len(self._settings)
-        if self._wait_ms <= 0 and not self._reads_back(index, 0):
-            self._written = 0
-            self._wait_ms = _START_UP_MS
+        if self.transfer and not self._reads_back(index, 0):
+            self.restart()
 
-    def _set_up(self) -> None:
+    def restart(self) -> None:
+        self.transfer: tuple[Any, ...] | None = None
+        self._written = 0
+        self._wait_ms = _START_UP_MS
+
+    def set_up(self) -> None:
         """One step. Data taken in the wrong range must never pass as good, so each setting is read back."""
         index = self._written
         if index == len(self._settings):
             self._wait_ms -= self._period_ms
+            if self._wait_ms <= 0:
+                self.transfer = self._when_ready
             return
         self._byte[0] = self._settings[index + 1]
-        self._i2c.writeto_mem(self._address, self._settings[index], self._byte)
+        self.i2c.writeto_mem(self._address, self._settings[index], self._byte)
         if self._reads_back(index, 0xFF):
             self._written = index + 2
 
@@ -95,5 +126,5 @@ class Mpu6050:
         """A transfer that fails after the address raises nothing. With `doubt`, that counts as a mismatch."""
         expected = self._settings[index + 1]
         self._byte[0] = expected ^ doubt
-        self._i2c.readfrom_mem_into(self._address, self._settings[index], self._byte)
+        self.i2c.readfrom_mem_into(self._address, self._settings[index], self._byte)
         return self._byte[0] == expected

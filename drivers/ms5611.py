@@ -49,7 +49,7 @@ class Ms5611:
     """Collects raw conversions without allocating. Bus errors raise OSError."""
 
     def __init__(self, i2c: I2C) -> None:
-        self._i2c = i2c
+        self.i2c = i2c
         self._address = 0x77 if answers(i2c, 0x77) else 0x76
         i2c.writeto(self._address, _RESET)
         sleep_ms(4)
@@ -64,14 +64,14 @@ class Ms5611:
     def convert(self) -> None:
         self._started = False
         self._started = (
-            self._i2c.writeto(self._address, _CONVERT_PRESSURE if self._step else _CONVERT_TEMPERATURE) > 0
+            self.i2c.writeto(self._address, _CONVERT_PRESSURE if self._step else _CONVERT_TEMPERATURE) > 0
         )
 
     def read(self) -> bool:
         """Call 10 ms or more after `convert`. True for a new pressure."""
         data = self._data
         data[0] = data[1] = data[2] = 0  # so that a silently failed read is not taken for a result
-        self._i2c.readfrom_mem_into(self._address, _RESULT, data)
+        self.i2c.readfrom_mem_into(self._address, _RESULT, data)
         result = data[0] << 16 | data[1] << 8 | data[2]
         # A read with no finished conversion gives 0, and can spoil the next one too.
         trusted = self._trusted

@@ -1,1 +1,1 @@
-"""The flight program: the tick, the supervisor and the main loop."""
+"""The flight program. `craft.py` puts its four rooms together."""

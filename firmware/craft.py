@@ -1,58 +1,178 @@
-"""All the parts of the flight controller, put together."""
+"""Makes every part of the flight controller, and hands each what it uses. No part knows the craft."""
 
+import gc
 from array import array
 
-import board
+from micropython import kbd_intr
 
 from ahrs.altitude import AltitudeFilter
 from ahrs.attitude import Ahrs
+from control.altitude_loop import AltitudeLoop
 from control.angle_loop import AngleLoop
 from control.mixer import Mixer
 from control.rate_loop import RateLoop
 from control.slots import SIGNALS
+from drivers.bus import Bus
+from drivers.esc import Escs
+from drivers.leds import Leds
+from drivers.oled import Oled
 from drivers.ppm import Ppm
-from firmware import heap
-from firmware.display import Display
-from firmware.guidance import Guidance
-from firmware.journal import Journal
-from firmware.monitor import Monitor
-from firmware.parameters import Parameters
-from firmware.pilot import Pilot
-from firmware.sensors import Sensors
-from firmware.settings import Settings, load_stored
-from firmware.slots import PERIOD_US, STATUS
-from firmware.supervisor import Supervisor
-from firmware.tick import Tick
+from drivers.watchdog import Watchdog
+from firmware.loop.altimeter import Altimeter
+from firmware.loop.battery import Battery
+from firmware.loop.display import Display, OwnBus
+from firmware.loop.journal import Journal
+from firmware.loop.main_loop import MainLoop
+from firmware.loop.monitor import Monitor
+from firmware.radio.calibration import Calibration
+from firmware.radio.commands import Commands
+from firmware.radio.ground_commands import GroundCommands
+from firmware.radio.link import Link
+from firmware.radio.parameter_service import ParameterService
+from firmware.radio.port import Port
+from firmware.radio.streams import Streams
+from firmware.radio.telemetry import Telemetry
+from firmware.settings import store
+from firmware.settings.parameters import Parameters
+from firmware.settings.settings import Settings
+from firmware.settings.tuning import Tuning
+from firmware.tick.duties import plan_round
+from firmware.tick.guidance import Guidance
+from firmware.tick.pilot import Pilot
+from firmware.tick.sensors import Sensors
+from firmware.tick.shared_display import SharedDisplay
+from firmware.tick.slots import PERIOD_US, STATUS
+from firmware.tick.supervisor import Supervisor
+from firmware.tick.tick import Tick
+from viper import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from typing import Any
 
 
 class Craft:
-    def __init__(self, escs: "tuple[object, ...]") -> None:
+    """`board` is the board's file. At the REPL, this is `craft`."""
+
+    def __init__(self, board: "Any", escs: Escs) -> None:
         self.escs = escs
+        self.watchdog = Watchdog()
         self.journal = Journal()
         self.parameters = Parameters()
-        load_stored(self.parameters, self.journal.warn)
-        rate_hz = int(self.parameters[b"LOOP_RATE_HZ"])
+        store.load(self.parameters, self.journal.warn)
+        gc.collect()  # or the parts would be strewn among the garbage, and leave the free heap in pieces
+        self._make_flight_parts(board)
+        self._make_display(board)
+        self._make_tick()
+        self._make_main_loop(board)
+        try:
+            self._make_radio(board)
+        except Exception as error:  # it can fly without
+            self.main_loop.report(error)
 
-        self.status = status = array("i", [0] * STATUS)
-        self.signals = signals = array("i", [0] * SIGNALS)
+    def run(self) -> None:
+        """Returns, unable to arm, when Ctrl-C asks for the REPL."""
+        kbd_intr(-1)
+        self.supervisor.veto = self.settings.veto()
+        self.tick.start()
+        self.main_loop.run()
+        self.watchdog.relax()  # the tick goes on feeding it, but writing a file stalls the chip for seconds
+        self.settings.save()
+
+    def _make_flight_parts(self, board: "Any") -> None:
+        rate_hz = self.parameters.whole(b"LOOP_RATE_HZ")
+        self.status = status = array("i", [0] * STATUS.size)
+        self.signals = signals = array("i", [0] * SIGNALS.size)
         status[PERIOD_US] = 1_000_000 // rate_hz
+
         self.ahrs = Ahrs(rate_hz, bool(self.parameters[b"AHRS_PAPER"]))
         self.altitude = AltitudeFilter()
-        self.sensors = Sensors(status, self.ahrs, 1000 // rate_hz, self.journal.warn)
-        self.ppm = Ppm(*board.PPM)
-        self.pilot = Pilot(status, signals, self.ppm.state)
-        self.supervisor = Supervisor(status, signals, self.ahrs, self.altitude)
-        self.guidance = Guidance(status, signals, self.ahrs.motion, self.altitude.state)
+        self.altitude_loop = AltitudeLoop(signals)
         self.angle_loop = AngleLoop(rate_hz)
         self.rate_loop = RateLoop(rate_hz)
         self.mixer = Mixer()
 
-        self.monitor = Monitor(self)
-        self.display = Display(self)
-        self.tick = Tick(self)
-        self.settings = Settings(self)
+        self.sensors = Sensors(status, Bus(*board.SENSOR_I2C), self.ahrs, self.altitude, self.journal.warn)
+        self.ppm = Ppm(*board.PPM)
+        self.pilot = Pilot(status, signals, self.ppm.state)
+        self.supervisor = Supervisor(status, signals, self.ahrs, self.altitude)
+        self.guidance = Guidance(
+            status, signals, self.ahrs, self.altitude, self.altitude_loop, self.angle_loop
+        )
 
-        chips = self.sensors
-        inner = [self, chips.imu, chips.compass, chips.barometer, chips.bus, self.guidance.altitude_loop]
-        heap.drop_constructors(inner + list(self.__dict__.values()))
-        heap.forget("firmware.craft")
+    def _make_display(self, board: "Any") -> None:
+        shares_bus = board.OLED_I2C[0] == board.SENSOR_I2C[0]
+        bus = self.sensors.bus if shares_bus else Bus(*board.OLED_I2C)
+        self.oled: Oled | None = None
+        self.oled_sender: SharedDisplay | OwnBus | None = None
+        try:
+            self.oled = Oled(bus.i2c, bool(self.parameters[b"OLED_SH1106"]))
+        except OSError:
+            bus.recover()
+            self.journal.warn("no display")
+        else:
+            self.oled_sender = SharedDisplay(self.oled, self.status) if shares_bus else OwnBus(self.oled, bus)
+
+    def _make_tick(self) -> None:
+        duties = plan_round(self.sensors, self.pilot, self.supervisor, self.guidance, self.rate_loop)
+        spare_duty = self.oled_sender.send if isinstance(self.oled_sender, SharedDisplay) else None
+        self.tick = Tick(
+            self.status, self.sensors, self.supervisor, self.escs, self.watchdog, duties, spare_duty
+        )
+        self.tick.connect(self.signals, self.ahrs, self.altitude, self.angle_loop, self.rate_loop, self.mixer)
+
+    def _make_main_loop(self, board: "Any") -> None:
+        status, supervisor, journal = self.status, self.supervisor, self.journal
+        self.altimeter = Altimeter(status, self.sensors.barometer)
+        self.battery = Battery(board.BATTERY_PIN)
+        self.tuning = Tuning(
+            board=board,
+            ahrs=self.ahrs,
+            sensors=self.sensors,
+            pilot=self.pilot,
+            supervisor=supervisor,
+            guidance=self.guidance,
+            altitude_loop=self.altitude_loop,
+            angle_loop=self.angle_loop,
+            rate_loop=self.rate_loop,
+            mixer=self.mixer,
+            altimeter=self.altimeter,
+            battery=self.battery,
+        )
+        self.settings = Settings(self.parameters, self.tuning, supervisor, self.watchdog, journal)
+        gc.collect()  # likewise
+        self.monitor = Monitor(
+            supervisor, self.sensors, self.altimeter, self.battery, self.oled, self.settings.veto, journal
+        )
+        self.display = Display(
+            status,
+            supervisor,
+            self.ahrs,
+            self.altitude,
+            self.battery,
+            self.monitor,
+            Leds(board.LEDS),
+            self.oled_sender,
+        )
+        self.main_loop = MainLoop(supervisor, journal)
+        self.main_loop.slow_tasks += [self.monitor.poll, self.settings.poll, self.display.poll]
+        self.main_loop.fast_tasks.append(self.altimeter.poll)
+
+    def _make_radio(self, board: "Any") -> None:
+        status, supervisor, settings = self.status, self.supervisor, self.settings
+        self.port = port = Port(board.RADIO_UART[0], self.parameters.whole(b"RADIO_BAUD"))
+        telemetry = Telemetry(
+            status=status,
+            signals=self.signals,
+            ahrs=self.ahrs,
+            altitude=self.altitude,
+            sensors=self.sensors,
+            supervisor=supervisor,
+            battery=self.battery,
+            ppm=self.ppm,
+            escs=self.escs,
+        )
+        streams = Streams(port, telemetry)
+        calibration = Calibration(status, self.ahrs, settings)
+        commands = Commands(port, streams, GroundCommands(supervisor, settings, self.battery, calibration))
+        self.link = Link(port, streams, commands, ParameterService(port, settings), self.journal)
+        self.main_loop.fast_tasks.append(self.link.poll)

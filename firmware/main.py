@@ -1,18 +1,17 @@
-import gc
-
 import board
+from loader import Program
 
-from drivers import esc
+program = Program()
 
 # Stop pulses first: after a reset in flight the ESCs are still holding their last power.
-escs = esc.start(board.ESCS)
+program.load(until="drivers.esc")
+from drivers.esc import Escs  # noqa: E402
 
-# Collecting often while code loads packs it together, which leaves room for what is loaded later.
-gc.threshold(4096)
+escs = Escs(board.ESCS)
 
+program.load()
+del program, Program
 from firmware.craft import Craft  # noqa: E402
-from firmware.main_loop import MainLoop  # noqa: E402
 
-craft = Craft(escs)
-gc.threshold(-1)
-MainLoop(craft).run()
+craft = Craft(board, escs)
+craft.run()

@@ -6,8 +6,10 @@ import tomllib
 
 import numpy as np
 
+from viperfly.quality.plans import take_off
 from viperfly.sim import scenario
 from viperfly.sim.simulation import Simulation
+from viperfly.sim.summary import tilt_deg
 
 MOTORS = ("m1", "m2", "m3", "m4")
 DISARMED, FLYING, FAILSAFE, TESTING, HALTED = range(5)
@@ -26,7 +28,7 @@ def table(name, **values):
     return f"[{name}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in values.items())
 
 
-TAKE_OFF = sticks(2.4, mode=1500, arm=2000) + sticks(2.6, throttle=2000) + sticks(4.8, throttle=1500)
+TAKE_OFF = "".join(sticks(event.time_s, **event.sticks) for event in take_off(2.4, 2.2))
 
 
 def start(duration, *parts, engine="host", uptime=0, **options):
@@ -48,8 +50,7 @@ class Flight:
         if column == "pulses":
             return np.column_stack([self.log[motor] for motor in MOTORS])[rows]
         if column == "tilt":
-            level = np.cos(np.radians(self.log["roll"])) * np.cos(np.radians(self.log["pitch"]))
-            return np.degrees(np.arccos(level))[rows]
+            return tilt_deg(self.log)[rows]
         return self.log[column][rows]
 
     def first(self, condition):

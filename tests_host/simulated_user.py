@@ -18,9 +18,9 @@ from unittest import mock
 import numpy as np
 
 from viperfly import cli
+from viperfly.rotation import from_angles, multiply
 from viperfly.sim.clock import SECOND
 from viperfly.sim.operator import POSES_DEG
-from viperfly.sim.rotation import from_angles, multiply
 
 _STEP_S = 0.02
 _REACTION_S = 0.4

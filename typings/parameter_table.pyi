@@ -1,5 +1,3 @@
-# The build makes this module from firmware/parameters.csv.
+# The build makes this module from firmware/settings/parameters.csv.
 NAMES: bytes  # each between two zeros
-DEFAULTS: bytes  # a float for each name
-RULES: bytes  # each distinct range and kind, once
-RULE_NUMBERS: bytes  # which of those each name has
+RULES: bytes  # a packed row for each name

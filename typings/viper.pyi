@@ -3,9 +3,15 @@ from typing import Any, TypeVar
 
 TYPE_CHECKING: bool
 _Constant = TypeVar("_Constant")
+_Helper = TypeVar("_Helper")
 _Result = TypeVar("_Result")
 
 def const(value: _Constant) -> _Constant: ...
+def inline(helper: _Helper) -> _Helper: ...
+
+class Layout:
+    size: int
+    def add(self, slots: int = 1) -> int: ...
 
 class micropython:
     # Callers pass buffers where the function sees pointers, so arguments go unchecked.

@@ -40,10 +40,6 @@ def errors(samples, attitudes, start_s=0, stop_s=np.inf):
     return errors_deg(attitudes, samples.truth)[(samples.t_s >= start_s) & (samples.t_s < stop_s)].T
 
 
-def rms(values):
-    return np.sqrt(np.mean(np.square(values)))
-
-
 def part(samples, rows):
     return Samples(*(getattr(samples, field.name)[rows] for field in fields(Samples)))
 

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from estimating import waved
 
-from viperfly import build
 from viperfly.estimation.replay import to_counts
 from viperfly.m4.script import Script
 
@@ -55,10 +54,3 @@ def test_an_update_keeps_to_its_instruction_budget(paper, mean_budget):
     print(f"mean {sum(calls) / len(rows):.0f}, dearest call {max(calls)}")
     assert 1000 < sum(calls) / len(rows) <= mean_budget
     assert max(calls) <= 6000
-
-
-def test_the_code_keeps_to_its_share_of_the_heap():
-    files = build.board_files(None)
-    size = sum(len(code) for name, code in files.items() if name[:5] == "ahrs/" and "altitude" not in name)
-    print(f"{size} bytes")
-    assert 0 < size < 14_000

@@ -2,12 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from estimating import errors, flown, posed, rms, with_bias
+from estimating import errors, flown, posed, with_bias
 
 from viperfly.estimation import motion, quaternion, twin
 from viperfly.estimation.replay import Replay
 from viperfly.sim import scenario
 from viperfly.sim.simulation import Simulation
+from viperfly.sim.summary import rms
 
 HOVER = (3, 0, 0, 0), (3.2, 2, 0, 0), (3.4, 0, 0, 0)  # replay takes off at the first movement
 HELD_BANK = (4, 0, 0, 0), (4.5, 20, 0, 0), (19, 20, 0, 0), (19.5, 0, 0, 0)

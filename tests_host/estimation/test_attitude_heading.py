@@ -2,10 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from estimating import errors, estimate, feed, new_ahrs, posed, rms, waved, with_bias, without_compass
+from estimating import errors, estimate, feed, new_ahrs, posed, waved, with_bias, without_compass
 
 from viperfly.estimation import calibration, motion, quaternion
 from viperfly.estimation.replay import Replay, to_counts
+from viperfly.sim.summary import rms
 
 MAGNET_UT = np.array([30.0, 5.0, -15.0])
 

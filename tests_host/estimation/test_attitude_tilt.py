@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from estimating import errors, estimate, feed, new_ahrs, posed, rms, waved, with_bias, without_compass
+from estimating import errors, estimate, feed, new_ahrs, posed, waved, with_bias, without_compass
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from viperfly import onboard
 from viperfly.estimation import motion, quaternion, twin
 from viperfly.estimation.replay import Replay, to_counts
+from viperfly.sim.summary import rms
 
 both_filters = pytest.mark.parametrize("paper", [False, True], ids=["default", "paper"])
 

@@ -7,12 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from estimating import errors, part, rms, without_compass
+from estimating import errors, part, without_compass
 
 from viperfly.estimation import calibration, peers, twin
 from viperfly.estimation.recording import Recording
 from viperfly.estimation.replay import Replay
 from viperfly.estimation.scoring import Score
+from viperfly.sim.summary import rms
 
 BROAD_ROWS = 17_000  # the first minute, about a third of each recording
 

@@ -3,12 +3,13 @@ from dataclasses import fields, replace
 
 import numpy as np
 import pytest
-from estimating import as_cells, as_text, errors, part, posed, rms, save, waved
+from estimating import as_cells, as_text, errors, part, posed, save, waved
 
 from viperfly.errors import UserError
 from viperfly.estimation import quaternion
 from viperfly.estimation.recording import Recording, Samples
 from viperfly.estimation.replay import Replay
+from viperfly.sim.summary import rms
 
 SAMPLES = waved(6, rest_s=1)
 CELLS = as_cells(SAMPLES)

@@ -3,11 +3,12 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from estimating import as_cells, as_text, errors, flown, part, posed, rms, save, waved, without_compass
+from estimating import as_cells, as_text, errors, flown, part, posed, save, waved, without_compass
 
 from viperfly.cli import main
 from viperfly.estimation import engines, quaternion, recording
 from viperfly.estimation.scoring import errors_deg
+from viperfly.sim.summary import rms
 
 SAMPLES = waved(6)
 

@@ -83,13 +83,12 @@ def test_it_will_not_arm_with_a_save_pending_and_never_writes_flash_while_armed(
         simulation.world.mcu.flash.on_operation = lambda: pulses_at_writes.extend(e.pulse_us for e in escs)
         simulation.run_until(2.2)
         craft = simulation.engine.peek("craft")
-        gain = craft.parameters.index(b"ANGLE_P")
-        craft.settings.set(gain, 6)
+        craft.settings.set(b"ANGLE_P", 6)
         simulation.run_until(6.5)
         assert simulation.console.splitlines() == ["Arming refused: saving settings", "Armed"]
 
         writes = len(pulses_at_writes)
-        craft.settings.set(gain, 5)
+        craft.settings.set(b"ANGLE_P", 5)
         simulation.run_until(8.5)
         assert len(pulses_at_writes) == writes
         simulation.world.receiver.sticks["arm"] = 1000

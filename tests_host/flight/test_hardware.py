@@ -10,7 +10,7 @@ from viperfly.sim.summary import wrapped_deg
 
 BLUE, YELLOW, GREEN, WHITE = range(4)
 OLED_ADDRESS = 0x3C
-LONGEST_TICK_US = onboard.load("firmware.slots").LONGEST_TICK_US
+LONGEST_TICK_US = onboard.load("firmware.tick.slots").LONGEST_TICK_US
 
 
 @pytest.mark.parametrize(

@@ -7,9 +7,9 @@ from ground_bench import arm, bench, held
 from simulated_user import SimulatedUser
 from viperfly import parameters
 from viperfly.ground import calibrate_rc, calibrate_sensors
+from viperfly.rotation import from_angles
 from viperfly.sim.clock import MS
-from viperfly.sim.rotation import from_angles
-from viperfly.sim.scenario import Hardware
+from viperfly.sim.hardware import Hardware
 
 UNCALIBRATED = {name: row.default for name, row in parameters.table().items() if name[:4] in ("ACC_", "MAG_")}
 

@@ -14,8 +14,8 @@ from viperfly.errors import UserError
 from viperfly.estimation.recording import Recording
 from viperfly.ground import log_file, practice, tlog
 from viperfly.ground.frames import mavlink
+from viperfly.rotation import from_angles, to_body
 from viperfly.sim.clock import MS, SECOND
-from viperfly.sim.rotation import from_angles, to_body
 
 LOG = "t,roll,m1,armed\n0.0,-1.5,1000,0\n0.5,2.25,1500,1\n"
 

@@ -4,15 +4,12 @@ import contextlib
 
 from pymavlink.dialects.v20 import common as mav
 
+from viperfly.quality.plans import take_off
 from viperfly.sim import scenario
 from viperfly.sim.simulation import Simulation
 
 SLOW_TICK = {"LOOP_RATE_HZ": 250}  # half the cost to simulate; test_radio_on_m4.py has the full rate
-TAKE_OFF = [
-    {"t": 4.0, "sticks": {"mode": 1500, "arm": 2000}},
-    {"t": 4.2, "sticks": {"throttle": 2000}},
-    {"t": 6.0, "sticks": {"throttle": 1500}},
-]
+TAKE_OFF = [{"t": event.time_s, "sticks": event.sticks} for event in take_off(4.0, 1.8)]
 
 
 class Station:

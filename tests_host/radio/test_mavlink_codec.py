@@ -1,5 +1,8 @@
 """The board's MAVLink framing, held against pymavlink in both directions."""
 
+import re
+import struct
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -8,7 +11,9 @@ from pymavlink.dialects.v20 import common as mav
 
 from viperfly import onboard
 
-codec = onboard.load("firmware.mavlink", checked=True)
+importer = onboard.Importer(checked=True)
+codec, messages = importer.load("firmware.radio.mavlink"), importer.load("firmware.radio.messages")
+ROWS = {name: row for name, row in vars(messages).items() if isinstance(row, messages.Message)}
 
 REQUESTS = (20, 21, 23, 43, 44, 66, 75, 76)
 REPORTS = (0, 1, 22, 27, 30, 36, 44, 47, 65, 74, 77, 83, 148, 253)
@@ -33,11 +38,27 @@ def decode_all(pieces):
     return requests
 
 
+def spelt_out(layout):
+    return [kind for count, kind in re.findall(r"(\d*)([a-zA-Z])", layout) for _ in range(int(count or 1))]
+
+
+@pytest.mark.parametrize("name", ROWS)
+def test_each_row_of_the_table_is_as_pymavlink_has_it(name):
+    row, kind = ROWS[name], mav.mavlink_map[getattr(mav, f"MAVLINK_MSG_ID_{name}")]
+    assert (row.number, row.checksum_byte) == (kind.id, kind.crc_extra)
+    ours = spelt_out(row.layout.decode())
+    assert ours == spelt_out(kind.unpacker.format)[: len(ours)]
+    assert (row.target is not None) == (row.number in REQUESTS)
+    if row.target is not None:
+        assert kind.ordered_fieldnames[row.target :][:2] == ["target_system", "target_component"]
+
+
 @given(st.sampled_from(REPORTS), st.lists(st.integers(0, 100), min_size=80, max_size=80), st.integers(0, 255))
 def test_pymavlink_writes_the_same_frames(number, content, sequence):
     kind = mav.mavlink_map[number]
-    payload = bytes(content[: 1 + sequence % kind.unpacker.size]).ljust(kind.unpacker.size, b"\0")
-    frame = codec.encode(number, payload, sequence)
+    (row,) = (row for row in ROWS.values() if row.number == number)
+    payload = bytes(content[: 1 + sequence % struct.calcsize(row.layout)]).ljust(kind.unpacker.size, b"\0")
+    frame = codec.encode(row, struct.unpack_from(row.layout, payload), sequence)
 
     message = mav.MAVLink(None).decode(bytearray(frame))
     writer = mav.MAVLink(None, 1, 1)
@@ -57,8 +78,9 @@ def test_it_reads_what_pymavlink_addresses_to_it(dialect, number, target):
 
     requests = decode_all([packed(kind(**fields), dialect)])
 
-    expected = [] if 2 in target else [(payload.rstrip(b"\0"), bytes([250, 190, number]))]
-    assert [(request[:-3].rstrip(b"\0"), request[-3:]) for request in requests] == expected
+    sent = struct.unpack_from(messages.RECEIVED[number].layout, payload + bytes(4))
+    expected = [] if 2 in target else [(number, sent, (250, 190))]
+    assert [(request.message.number, request.fields, request.sender) for request in requests] == expected
 
 
 def test_a_frame_may_arrive_a_byte_at_a_time():
@@ -69,7 +91,7 @@ def test_a_frame_may_arrive_a_byte_at_a_time():
 def test_a_cut_frame_does_not_hold_up_the_next():
     short = packed(mav.MAVLink_param_request_list_message(1, 1))
     for length in range(len(set_request())):
-        assert [request[-1] for request in decode_all([set_request()[:length], short])] == [21]
+        assert [request.message.number for request in decode_all([set_request()[:length], short])] == [21]
 
 
 def test_no_flipped_bit_or_lost_byte_gets_through():
@@ -85,4 +107,4 @@ def test_signed_frames_and_the_radios_own_reports_are_passed_over():
     signer.signing.secret_key, signer.signing.sign_outgoing = bytes(32), True
     signed = mav.MAVLink_param_request_list_message(1, 1).pack(signer)
     status = packed(mav.MAVLink_radio_status_message(*[0xFD] * 7))
-    assert [request[-1] for request in decode_all([signed, status, set_request()])] == [23]
+    assert [request.message.number for request in decode_all([signed, status, set_request()])] == [23]

@@ -1,7 +1,6 @@
 """Parameters in flash: power cuts, wear, and records from other releases."""
 
 import math
-from types import SimpleNamespace
 
 import pytest
 from radio_station import mav, station
@@ -42,8 +41,8 @@ class Board:
         importer = HostEngine(mcu, "pyboard_v11").importer()
         self.flash = mcu.flash
         self.warnings = []
-        self._store = importer.load("firmware.store")
-        self._parameters = importer.load("firmware.parameters").Parameters
+        self._store = importer.load("firmware.settings.store")
+        self._parameters = importer.load("firmware.settings.parameters").Parameters
 
     def load(self, names=OLD):
         values = self._parameters()
@@ -53,15 +52,10 @@ class Board:
     def save(self, changes):
         values = self._parameters()
         for name, value in changes.items():
-            values.values[values.index(name.encode())] = value
-        craft = SimpleNamespace(
-            parameters=values,
-            supervisor=SimpleNamespace(veto=None, motors_stopped=lambda: True),
-            settings=SimpleNamespace(),
-            tick=SimpleNamespace(relax_watchdog=lambda relaxed: None),
-            journal=SimpleNamespace(warn=self.warnings.append),
-        )
-        return self._store.save(craft, False)
+            values[name.encode()] = value
+        problem = self._store.save(values, False)
+        self.warnings += [problem] if problem else []
+        return not problem
 
 
 @pytest.mark.parametrize("saves_before", [0, 1, SLOTS_A_SECTOR, 2 * SLOTS_A_SECTOR])
@@ -145,7 +139,7 @@ def test_flash_that_micropython_uses_is_left_alone(offset, content):
     memory[PARAMETER_FLASH + offset : PARAMETER_FLASH + offset + len(content)] = content
     before, board = memory[:], Board(memory)
     assert not board.save(NEW)
-    assert (memory, board.warnings) == (before, ["parameters NOT saved: flash is in use"])
+    assert (memory, board.warnings) == (before, ["flash is in use"])
 
 
 def test_worn_flash_is_reported_and_a_reboot_does_not_hide_it():

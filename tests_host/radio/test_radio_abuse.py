@@ -1,6 +1,5 @@
 """Noise, floods and failures on the link must cost the flight nothing."""
 
-import gc
 from unittest import mock
 
 import pytest
@@ -26,14 +25,17 @@ def test_a_megabyte_of_junk_raises_nothing_changes_nothing_and_grows_nothing():
     with station() as ground:
         before, sizes = snapshot(ground), set()
         craft = ground.simulation.engine.peek("craft")
-        (link,) = [
-            part
-            for part in gc.get_objects()
-            if type(part).__name__ == "Link" and craft in vars(part).values()
-        ]
+        rooms = craft.link, craft.port, craft.link.streams, craft.link.commands, craft.link.parameters
 
         def watch():
-            sizes.add(sum(len(part) for part in vars(link).values() if isinstance(part, bytes | list)))
+            sizes.add(
+                sum(
+                    len(part)
+                    for room in rooms
+                    for part in vars(room).values()
+                    if isinstance(part, bytes | list | dict)
+                )
+            )
 
         mcu = ground.world.mcu
         with mock.patch.object(mcu, "sleep_ms", lambda _: mcu.sleep_us(200)):  # so that it reads faster
@@ -84,3 +86,13 @@ def test_a_command_that_raises_is_still_acknowledged():
         assert ground.command(mav.MAV_CMD_DO_MOTOR_TEST, 1, 0, 10, 1) == mav.MAV_RESULT_FAILED
         assert ground.set("ANGLE_P", 6) == 6
         assert "Fault: main loop: TypeError" in ground.texts()
+
+
+def test_a_write_that_comes_back_short_cuts_no_frame(engine):
+    shorts = [{"t": 1.5 + 0.037 * step, "fault": "bus-shorted", "lasts": 0.012} for step in range(40)]
+    with station(engine, shorts, {"LOOP_RATE_HZ": 1000}) as ground:
+        ground.mav.request_data_stream_send(1, 1, mav.MAV_DATA_STREAM_ALL, 50, 1)
+        ground.until(3.3)
+        assert ground.world.uart.short_writes >= 7
+    sequence = [message.get_seq() for message in ground.heard]
+    assert len(sequence) > 100 and sequence == [count % 256 for count in range(len(sequence))]

@@ -7,8 +7,8 @@ import pytest
 from radio_station import TAKE_OFF, mav, of, station
 
 from viperfly import parameters
+from viperfly.rotation import from_angles
 from viperfly.sim.chip import mcu
-from viperfly.sim.rotation import from_angles
 
 MOTOR_TEST, CALIBRATE = mav.MAV_CMD_DO_MOTOR_TEST, mav.MAV_CMD_PREFLIGHT_CALIBRATION
 STORAGE, REBOOT = mav.MAV_CMD_PREFLIGHT_STORAGE, mav.MAV_CMD_PREFLIGHT_REBOOT_SHUTDOWN

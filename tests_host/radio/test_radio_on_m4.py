@@ -8,7 +8,7 @@ from radio_junk import pour
 from radio_station import TAKE_OFF, mav, of, station
 
 from viperfly import parameters
-from viperfly.sim.rotation import from_angles
+from viperfly.rotation import from_angles
 from viperfly.sim.world import PARAMETER_FLASH
 
 pytestmark = pytest.mark.m4
@@ -38,7 +38,7 @@ def test_no_tick_is_late_under_a_saturated_link_and_ground_commands_work_afterwa
         check_pace(ground)
         ground.until(5)
         check_ticks_in_a_flood(ground)
-        check_code_loaded_on_demand(ground)
+        check_ground_commands(ground)
 
 
 def check_pace(ground):
@@ -85,8 +85,8 @@ def check_ticks_in_a_flood(ground):
     assert max(ends_us - starts_us) < 1000
 
 
-def check_code_loaded_on_demand(ground):
-    """It needs room in one piece, on a heap that a flight has churned."""
+def check_ground_commands(ground):
+    """On a heap that a flight has churned."""
     world = ground.world
     world.airframe.held_at = from_angles(0, 0, 30)
     world.receiver.sticks.update(roll=1500, pitch=1500, throttle=1000, arm=1000)

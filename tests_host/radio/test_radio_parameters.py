@@ -1,13 +1,12 @@
 """Listing and changing parameters over the radio, on the ground and in flight."""
 
 import math
-import re
 
 import numpy as np
 import pytest
 from radio_station import SLOW_TICK, TAKE_OFF, mav, of, station
 
-from viperfly import onboard, parameters
+from viperfly import parameters
 
 
 def largest_motor_step_us(log, start_s):
@@ -68,13 +67,27 @@ def test_bad_values_are_refused_with_the_old_value_and_the_reason():
         assert ground.texts()[-2:] == ["HEADING_P: not REAL32", "no such parameter"]
 
 
-def test_every_family_that_the_firmware_reads_stands_together_in_the_table():
-    source = "".join(path.read_text() for path in (onboard.ROOT / "firmware").glob("*.py"))
-    prefixes = set(re.findall(r'b"([A-Z_]+_)"', source))
-    assert len(prefixes) > 10
-    for prefix in prefixes:
-        rows = [index for index, name in enumerate(parameters.table()) if name.startswith(prefix)]
-        assert rows == list(range(rows[0], rows[-1] + 1)), prefix
+def test_the_order_of_the_table_makes_no_difference_to_a_flight(monkeypatch):
+    def flight():
+        tuned = {
+            "RATE_ROLL_P": 0.09,
+            "RATE_PITCH_D": 0.003,
+            "CLIMB_I": 0.2,
+            "STICK_RATE": 300,
+            "ESC_IDLE_US": 1100,
+        }
+        turn = {"t": 5, "sticks": {"roll": 1700, "pitch": 1400, "yaw": 1600}}
+        with station(
+            events=[*TAKE_OFF, turn], parameters=tuned | {"BATT_DIVIDER": 11}, start_s=6.5
+        ) as ground:
+            log = ground.simulation.log
+        return np.array([log[column] for column in ("m1", "m2", "m3", "m4", "alt", "yaw_est")])
+
+    usual = flight()
+    rows = list(parameters.table().items())
+    shuffled = dict(rows[index] for index in np.random.default_rng(1).permutation(len(rows)))
+    monkeypatch.setattr(parameters, "table", lambda: shuffled)
+    assert usual[4, -1] > 1 and np.array_equal(flight(), usual)
 
 
 def test_both_ends_of_every_range_are_taken():
@@ -82,7 +95,7 @@ def test_both_ends_of_every_range_are_taken():
         craft = ground.simulation.engine.peek("craft")
         for index, row in enumerate(parameters.table().values()):
             for value in map(np.float32, (row.lowest, row.highest, row.default)):
-                assert craft.settings.set(index, float(value)) is None, row.name
+                assert craft.settings.set(row.name.encode(), float(value)) is None, row.name
                 assert craft.parameters.values[index] == value
 
 
@@ -130,8 +143,8 @@ def test_a_change_in_flight_arrives_with_no_jump_at_the_motors():
         eased.until(7.6)
     with station(**options) as abrupt:
         craft = abrupt.simulation.engine.peek("craft")
-        craft.parameters.values[craft.parameters.index(b"STICK_TILT")] = 5
-        craft.settings._tune()
+        craft.parameters[b"STICK_TILT"] = 5
+        craft.tuning.tune(craft.parameters.__getitem__)
         abrupt.until(7.6)
 
     log, abrupt_log = eased.simulation.log, abrupt.simulation.log

@@ -10,7 +10,7 @@ from pymavlink import mavextra
 from pymavlink.quaternion import QuaternionBase
 from radio_station import TAKE_OFF, mav, of, station
 
-from viperfly.sim.rotation import from_angles
+from viperfly.rotation import from_angles
 
 INTERVAL = mav.MAV_CMD_SET_MESSAGE_INTERVAL
 

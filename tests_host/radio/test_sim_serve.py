@@ -15,7 +15,7 @@ import pytest
 from pymavlink import mavutil
 
 from viperfly import cli, parameters
-from viperfly.sim.rotation import from_angles
+from viperfly.rotation import from_angles
 from viperfly.sim.scenario import Scenario
 from viperfly.sim.serve import serve
 from viperfly.sim.simulation import Simulation

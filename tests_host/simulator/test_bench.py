@@ -4,6 +4,7 @@ import imufusion
 import numpy as np
 import pytest
 
+from viperfly import build
 from viperfly.bench import baselines, budgets
 from viperfly.bench.plain_twin import PaperFilter
 from viperfly.cli import main
@@ -14,8 +15,9 @@ from viperfly.usb.checks import MODELLED_TICK_US
 
 
 @pytest.mark.m4
-def test_the_firmware_keeps_every_budget(capsys):
-    status = main(["bench", "--json"])
+@pytest.mark.parametrize("board", build.board_names())
+def test_the_firmware_keeps_every_budget(board, capsys):
+    status = main(["bench", "--json", "--board", board])
     figures = json.loads(capsys.readouterr().out)
     assert set(budgets.BUDGETS) <= set(figures)
     assert {name: figures[name] for name in budgets.misses(figures)} == {}
@@ -26,7 +28,7 @@ def test_the_firmware_keeps_every_budget(capsys):
 
 
 def test_a_figure_on_the_wrong_side_of_its_budget_is_named():
-    figures = {"tick_us_max": 901, "heap_free_bytes": 19_999, "flash_bytes": 70_000}
+    figures = {"tick_us_max": 901, "heap_free_bytes": 47_999, "flash_bytes": 87_000}
     assert budgets.misses(figures) == ["tick_us_max", "heap_free_bytes"]
 
 

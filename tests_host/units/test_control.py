@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from viperfly import onboard
-from viperfly.m4.script import Script
+from viperfly import build, onboard
+from viperfly.compiler import source
+from viperfly.m4.script import Script, disk_of
 from viperfly.sim import noise
 
 slots = onboard.load("control.slots")
@@ -18,36 +19,55 @@ FULL_ACCEL = 41_000  # 16 g, with the largest calibration
 # what is wanted (6), barometer, whether there is one, and the climb rate wanted. Results overwrite it.
 LOOPS = """
 from array import array
-from ahrs import altitude
-from control import altitude_loop, angle_loop, mixer, rate_loop
-signals = array("i", [0] * 15)
-angles, rates, motors = angle_loop.AngleLoop(RATE), rate_loop.RateLoop(RATE), mixer.Mixer()
-height = altitude.AltitudeFilter()
-climb = altitude_loop.AltitudeLoop(signals, height.state)
-angles.tune(15, 15)
-rates.tune([[1, 2, 0.02, 0.02]] * 3, 250, 250)
-climb.tune(4, 0.5, 0.5)
-climb.assume_hover(0.75)
-motors.wire([1, 2, 3, 4], 1080, 2000)
-for _ in range(60):
-    rates.ease()
+from ahrs.altitude import AltitudeFilter, add_upward_force, update_altitude
+from ahrs.slots import ACCELERATION_MM_S2, ALTITUDE_MM, CLIMB_MM_S
+from control.altitude_loop import AltitudeLoop, climb_target, engage, hold_climb, learn_hover
+from control.angle_loop import AngleLoop, aim, hold_attitude
+from control.mixer import Mixer, mix
+from control.rate_loop import RateLoop, hold_rates
+from control.slots import HOVER, LEVELLING, SIGNALS
+from viper import micropython, ptr32
 
-def step(row):
+shared = array("i", [0] * SIGNALS.size)
+angles, rates, motors = AngleLoop(RATE), RateLoop(RATE), Mixer()
+height, climb = AltitudeFilter(), AltitudeLoop(shared)
+up_array = array("i", [0] * 3)
+
+def set_up():
+    angles.tune(15, 15)
+    rates.tune([[1, 2, 0.02, 0.02]] * 3, 250, 250)
+    climb.tune(4, 0.5, 0.5)
+    climb.assume_hover(0.75)
+    motors.wire([1, 2, 3, 4], 1080, 2000)
+    for _ in range(60):
+        rates.ease()
+
+@micropython.viper
+def step(row: ptr32):
+    signals = ptr32(shared)
+    up = ptr32(up_array)
+    estimate = ptr32(height.estimate)
+    loop = ptr32(climb.state)
     for slot in range(6):
         signals[slot] = row[9 + slot]
-    angle_loop.aim(angles.state, signals)
-    if signals[0]:
-        angle_loop.hold_attitude(angles.state, signals, row)
-    rate_loop.hold_rates(rates.state, signals, row)
-    mixer.mix(motors.state, signals)
-    altitude.accumulate(height.state, row)
-    height.update(row[16], row[15], 0)
-    row[4] = climb.update(row[17], row[5], row[16], row[14])
-    if row[5] > 14000:
-        climb.learn_hover(row[5])
-    row[5] = signals[14]
+    for axis in range(3):
+        up[axis] = row[3 + axis]
+    aim(ptr32(angles.state), signals)
+    if signals[LEVELLING]:
+        hold_attitude(ptr32(angles.state), signals, row, up)
+    hold_rates(ptr32(rates.state), ptr32(rates.gains), signals, row)
+    mix(ptr32(motors.wiring), signals, ptr32(motors.pulses_us))
+    add_upward_force(ptr32(height.state), row)
+    update_altitude(ptr32(height.state), estimate, row[16], row[15], 0)
+    if not row[14]:
+        engage(loop, estimate[CLIMB_MM_S])
+    target = climb_target(loop, row[17], estimate[ALTITUDE_MM], estimate[CLIMB_MM_S], row[16] & row[14] > 0)
+    row[4] = hold_climb(loop, target - estimate[CLIMB_MM_S], up[2], row[16] > 0 or row[17] >= 0)
+    if up[2] > 14000:
+        learn_hover(loop, signals, estimate[ACCELERATION_MM_S2], up[2])
+    row[5] = signals[HOVER]
     for motor in range(4):
-        row[motor] = motors.state[motor]
+        row[motor] = ptr32(motors.pulses_us)[motor]
 """
 
 
@@ -82,6 +102,7 @@ def wild_rows(seed, count):
 def on_host(rows, rate_hz):
     namespace = {"RATE": rate_hz, "__builtins__": onboard.Importer(checked=True).builtins}
     exec(LOOPS, namespace)
+    namespace["set_up"]()
     results = [array("i", row) for row in rows]
     for row in results:
         namespace["step"](row)
@@ -98,10 +119,12 @@ def test_no_loop_overflows_at_the_largest_gains_and_inputs(seed, rate_hz):
 @pytest.mark.m4
 def test_the_cortex_m4_gives_the_same_pulses():
     rows = wild_rows(3, 4000)
-    loop = (
-        "import harness\nrow = array('i', [0] * 18)\nwhile True:\n    harness.exchange(row)\n    step(row)\n"
+    loops = source.parse("RATE = 1000" + LOOPS, "loops.py")
+    script = Script(
+        "import array, harness, loops\nloops.set_up()\nrow = array.array('i', [0] * 18)\n"
+        "while True:\n    harness.exchange(row)\n    loops.step(row)\n",
+        disk_of(build.modules_for(loops.text) | {"loops": build.compile_module(loops)}),
     )
-    script = Script("RATE = 1000" + LOOPS + loop)
     shared = np.frombuffer(script.resume(), np.int32)
     results = []
     for row in rows:
@@ -115,11 +138,11 @@ def mixed(throttle, torques, airborne=1, outputs=(1, 2, 3, 4)):
     mixer = onboard.load("control.mixer", checked=True)
     motors = mixer.Mixer()
     motors.wire(list(outputs), 1000, 2000)
-    signals = array("i", [0] * slots.SIGNALS)
+    signals = array("i", [0] * slots.SIGNALS.size)
     signals[slots.THROTTLE], signals[slots.AIRBORNE] = round(throttle * ONE), airborne
     signals[slots.TORQUES : slots.TORQUES + 3] = array("i", (round(torque * ONE) for torque in torques))
-    mixer.mix(motors.state, signals)
-    return (np.array(motors.state[:4]) - 1000) / 1000
+    mixer.mix(motors.wiring, signals, motors.pulses_us)
+    return (np.array(motors.pulses_us) - 1000) / 1000
 
 
 # What front right, rear left, front left and rear right do: lift the nose, roll right, yaw left.
@@ -155,12 +178,12 @@ def rate_loop_torques(gains, targets, rates, saturated=0):
     loop.tune([gains] * 3, 90, 50)
     for _ in range(60):
         loop.ease()
-    signals = array("i", [0] * slots.SIGNALS)
+    signals = array("i", [0] * slots.SIGNALS.size)
     signals[slots.AIRBORNE], signals[slots.SATURATED_AXES] = 1, saturated
     torques = []
     for target, rate in zip(targets, rates, strict=True):
         signals[slots.TARGETS] = round(target * slots.RATE_PER_RAD_S)
-        rate_loop.hold_rates(loop.state, signals, [round(rate * slots.RATE_PER_RAD_S), 0, 0])
+        rate_loop.hold_rates(loop.state, loop.gains, signals, [round(rate * slots.RATE_PER_RAD_S), 0, 0])
         torques.append(signals[slots.TORQUES] / ONE)
     return np.array(torques)
 

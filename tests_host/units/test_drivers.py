@@ -5,13 +5,15 @@ import numpy as np
 import pytest
 
 from viperfly.m4.script import Script
+from viperfly.rotation import from_angles
+from viperfly.sim.airframe import Variation
 from viperfly.sim.chip import flash
 from viperfly.sim.clock import MS, US
 from viperfly.sim.engines import HostEngine
+from viperfly.sim.hardware import Hardware
 from viperfly.sim.parts.receiver import STICKS
-from viperfly.sim.rotation import from_angles
-from viperfly.sim.scenario import Hardware, Scenario
 from viperfly.sim.world import World
+from viperfly.stm32 import CHANNEL_PINS
 
 # The MS5611 datasheet's example, and two cold readings from Cleanflight's tests.
 PROM = struct.pack(">8H", 0, 40127, 36924, 23317, 23282, 33464, 28312, 0)
@@ -26,9 +28,7 @@ class Board:
     """A world with no firmware running, into which single drivers can be loaded."""
 
     def __init__(self, rewired=None, **hardware):
-        self.world = World(
-            Scenario(1, hardware=Hardware(**hardware)), 1, "builtin", flash.blank(), rewired or {}
-        )
+        self.world = World(Hardware(**hardware), Variation(), flash.blank(), rewired=rewired)
         engine = HostEngine(self.world.mcu, "pyboard_v11", checked=True)
         self.world.mcu.run_callback = engine.run_callback
         self.load = engine.importer().load
@@ -154,12 +154,25 @@ def test_escs_get_stop_pulses_at_400_hz_and_then_what_is_written():
     board = Board()
     pulses = []
     board.world.mcu.pulse_receivers[2] = pulses.append
-    esc = board.load("drivers.esc")
-    outputs = esc.start(board.world.wiring["ESCS"])
+    escs = board.load("drivers.esc").Escs(board.world.wiring["ESCS"])
     board.world.mcu.sleep_us(25_100)
-    esc.write([1100, 1200, 1300, 1400], outputs)
+    escs.write([1100, 1200, 1300, 1400])
     board.world.mcu.sleep_us(25_000)
     assert pulses == [1000] * 10 + [1300] * 10
+
+
+@pytest.mark.parametrize("timer", CHANNEL_PINS)
+def test_a_width_reaches_its_own_channel_of_any_timer(timer):
+    for channel, pins in enumerate(CHANNEL_PINS[timer], 1):
+        board = Board()
+        others = [
+            output
+            for output in ((4, 1, "B6"), (4, 2, "B7"), (3, 3, "B0"), (3, 4, "B1"))
+            if output[:2] != (timer, channel)
+        ]
+        escs = board.load("drivers.esc").Escs([(timer, channel, pins.split()[0]), *others[:3]])
+        escs.write([1100, 1200, 1300, 1400])
+        assert escs.pulses_us() == [1100, 1200, 1300, 1400]
 
 
 @pytest.mark.parametrize("extra_channels", [0, 2])

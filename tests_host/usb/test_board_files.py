@@ -10,8 +10,7 @@ import pytest
 from viperfly import build
 from viperfly.errors import UserError
 from viperfly.m4 import runtime
-from viperfly.sim.chip import pins
-from viperfly.sim.chip.timers import CHANNEL_PINS
+from viperfly.stm32 import ADC_PINS, CHANNEL_PINS, STOCK_FIRMWARE, pin_number
 from viperfly.usb import board_file
 
 BOARDS = build.board_names()
@@ -79,13 +78,13 @@ def test_the_modelled_timers_and_adc_are_the_chips():
         for channel, choices in enumerate(channels, 1)
         for pin in choices.split()
     }
-    assert {pins.number(pin) for pin in functions if "ADC1" in " ".join(functions[pin])} == pins.ADC_PINS
+    assert {pin_number(pin) for pin in functions if "ADC1" in " ".join(functions[pin])} == ADC_PINS
 
 
 @pytest.mark.m4
-@pytest.mark.parametrize("firmware", pins.STOCK_FIRMWARE)
+@pytest.mark.parametrize("firmware", STOCK_FIRMWARE)
 def test_the_modelled_stock_firmware_is_the_real_one(firmware):
-    stock, labelled, chip = pins.STOCK_FIRMWARE[firmware], labels(firmware), alternate_functions()
+    stock, labelled, chip = STOCK_FIRMWARE[firmware], labels(firmware), alternate_functions()
     assert f'"{stock.board_name}"' in (stm32_boards() / firmware / "mpconfigboard.h").read_text()
     assert set(stock.absent.split()) == set(chip) - set(labelled.values())
     assert stock.labels == {label: pin for label, pin in labelled.items() if label in chip}

@@ -5,12 +5,12 @@ import re
 
 import numpy as np
 import pytest
-from usb_bench import Bench, firmware, flash_holding, older
+from usb_bench import Bench, firmware, flash_holding, older, older_program
 from usb_owner import Owner, findings
 
+from viperfly.rotation import from_angles, to_body, turned
+from viperfly.sim.hardware import Hardware
 from viperfly.sim.parts.mounting import chip_from_body
-from viperfly.sim.rotation import from_angles, to_body, turned
-from viperfly.sim.scenario import Hardware
 from viperfly.usb import mounting
 from viperfly.usb.checks import MODELLED_TICK_US
 
@@ -84,8 +84,12 @@ def test_a_shorted_bus_is_named():
 
 
 @pytest.mark.m4
-def test_another_version_of_the_firmware_is_not_probed():
-    with Bench(flash_holding(older("drivers/bus.mpy"))) as bench:
+@pytest.mark.parametrize("part", ["file", "program"])
+def test_another_version_of_the_firmware_is_not_probed(part):
+    memory = (
+        flash_holding(older("loader.mpy")) if part == "file" else flash_holding(firmware(), older_program())
+    )
+    with Bench(memory) as bench:
         assert "run `viperfly flash`" in bench.run("doctor").refusal()
 
 

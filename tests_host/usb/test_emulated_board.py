@@ -55,7 +55,7 @@ class Desk:
 
 @pytest.mark.m4
 def test_a_blank_board_is_flashed_and_hovered_and_then_flies_the_demo():
-    memory = flash_holding({})  # calibrated, since doing that over the radio takes the emulator a minute
+    memory = flash_holding({}, b"")  # calibrated, since doing that over the radio takes the emulator a minute
     memory[DISK] = flash.blank()[DISK]
     Path("board.bin").write_bytes(memory)
     with started("emulate", "board.bin", "--serve", 0) as process:

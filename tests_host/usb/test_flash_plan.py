@@ -20,9 +20,9 @@ def plan_over(files):
 
 
 def test_main_goes_first_and_comes_back_last():
-    plan = plan_over(older("drivers/leds.mpy", "boot.py"))
+    plan = plan_over(older("loader.mpy", "boot.py"))
     assert plan.remove == ["main.py"]
-    assert plan.write == ["boot.py", "drivers/leds.mpy", "main.py"]
+    assert plan.write == ["boot.py", "loader.mpy", "main.py"]
 
 
 def test_names_that_differ_only_in_case_are_the_same_file():
@@ -30,7 +30,7 @@ def test_names_that_differ_only_in_case_are_the_same_file():
 
 
 @pytest.mark.parametrize(
-    "stray", ["board.py", "board/pins.py", "ahrs/__init__.py", "control/old.mpy", "Drivers/ESC.py"]
+    "stray", ["board.py", "board/pins.py", "loader/__init__.py", "loader/old.mpy", "Loader.py"]
 )
 def test_what_would_hide_a_module_is_copied_and_removed(stray):
     plan = plan_over(firmware(changed={stray: b"mine"}))
@@ -39,12 +39,22 @@ def test_what_would_hide_a_module_is_copied_and_removed(stray):
 
 
 def test_a_users_own_main_is_copied_but_our_older_modules_are_not():
-    assert plan_over(older("firmware/tick.mpy") | {"main.py": b"blink()"}).keep_copy == ["main.py"]
+    assert plan_over(older("loader.mpy") | {"main.py": b"blink()"}).keep_copy == ["main.py"]
+
+
+def test_release_1s_modules_go_but_what_a_user_put_beside_them_stays():
+    old = dict.fromkeys(["parameter_table.mpy", "ahrs/rest.mpy", "drivers/esc.mpy"], b"M")
+    plan = plan_over(firmware(changed=old | {"drivers/sonar.mpy": b"mine"}))
+    assert plan.remove == ["main.py", "ahrs/rest.mpy", "drivers/esc.mpy", "ahrs", "parameter_table.mpy"]
+    assert plan.keep_copy == []
+    assert plan_over(firmware(changed={"drivers/esc.mpy": b"another project's"})).remove == []
 
 
 def test_replacing_every_file_needs_room_only_for_what_grows():
     same_sizes = {path: bytes(len(data)) for path, data in firmware().items()}
-    assert plan_over(same_sizes).needed_bytes <= 2048
+    assert (
+        plan_over(same_sizes).needed_bytes <= 512 + -(-len(firmware()["loader.mpy"]) // 512) * 512
+    )  # the scratch file
     assert plan_over({}).needed_bytes > sum(map(len, firmware().values()))
 
 

@@ -8,7 +8,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from usb_bench import Bench, files_in, firmware, flash_holding, older, run
+from usb_bench import Bench, files_in, firmware, flash_holding, holds_the_program, older, older_program, run
 
 ROOT = Path(__file__).parents[2]
 
@@ -65,7 +65,7 @@ def test_it_simulates_and_replays(installed):
 
 @pytest.mark.m4
 def test_it_flashes_the_same_bytes_as_the_checkout(installed):
-    memory = flash_holding(older("drivers/leds.mpy"))
+    memory = flash_holding(older("loader.mpy"), older_program())
     with Bench(memory) as bench:
-        assert "wrote 2 of" in bench.run("flash", program=installed).success()
-    assert files_in(memory) == firmware()
+        assert "wrote the program and 2 of" in bench.run("flash", program=installed).success()
+    assert files_in(memory) == firmware() and holds_the_program(memory)

@@ -11,15 +11,18 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from viperfly import build
-from viperfly.m4.script import Script, disk_image
+from viperfly.compiler import image
+from viperfly.m4.script import Script
 from viperfly.sim.chip import flash as chip_flash
 from viperfly.sim.chip.mcu import HARD_RESET
-from viperfly.sim.scenario import Hardware, Scenario
+from viperfly.sim.hardware import Hardware
+from viperfly.sim.scenario import Scenario
 from viperfly.sim.simulation import Simulation
 from viperfly.sim.usb_terminal import UsbTerminal
 
 SCRIPTS = Path(sysconfig.get_path("scripts"))
 DISK = slice(chip_flash.DISK_START, chip_flash.DISK_START + chip_flash.DISK_BYTES)
+PROGRAM = slice(chip_flash.PROGRAM_START, chip_flash.PROGRAM_START + 0x20000)
 PATIENCE_S = 600  # only ever spent on a failure
 CHEAP_RATE_HZ = 250  # the emulator takes half as long as at 1000
 _READ_FILES = """
@@ -80,11 +83,26 @@ def _calibrated(parameters):
         return bytes(simulation.world.mcu.flash.memory)
 
 
-def flash_holding(files, **parameters):
+def flash_holding(files, program=None, **parameters):
     """The flash of a calibrated board, whose filesystem has these files on top of the factory's."""
     memory = bytearray(_calibrated(tuple(({"LOOP_RATE_HZ": CHEAP_RATE_HZ} | parameters).items())))
-    memory[DISK] = disk_image(files, chip_flash.DISK_BYTES)
+    chip_flash.install(memory, files, build.program() if program is None else program)
     return memory
+
+
+def other_program(changes):
+    """The image, with other source for these modules."""
+    modules = build.modules_for(build.board_files()["main.py"].decode())
+    return image.pack(modules | {name: build.compile_source(text, name) for name, text in changes.items()})
+
+
+def older_program():
+    """It still runs."""
+    return other_program({"drivers": "RELEASE = 'older'"})
+
+
+def holds_the_program(memory):
+    return memory[PROGRAM] == build.program().ljust(0x20000, b"\xff")
 
 
 def firmware(board=build.DEFAULT_BOARD, changed=None):
@@ -110,6 +128,12 @@ def files_in(memory):
     return {path: content for path, content in files.items() if path not in ("readme.txt", "pybcdc.inf")}
 
 
+def skip_stalls(world):
+    """An upload stalls the chip for minutes. Working out a craft at rest meanwhile only costs time."""
+    for part in (world.weather, world.airframe, world.imu):
+        part.step = lambda *arguments, step=part.step: world.clock.priority < 0 or step(*arguments)
+
+
 class Bench:
     """`world` may be changed before it is entered, and then inside `with bench.paused:`."""
 
@@ -117,8 +141,7 @@ class Bench:
         scenario = Scenario(math.inf, hardware=hardware or Hardware())
         self.simulation = Simulation(scenario, "m4", flash=memory, rewired=rewired, logged=False)
         self.world = self.simulation.world
-        for part in (self.world.weather, self.world.airframe, self.world.imu):
-            part.step = self._unless_stalled(part.step)
+        skip_stalls(self.world)
         self.console = bytearray()
         self.paused = threading.Lock()
         self._power_is_on = True
@@ -140,11 +163,6 @@ class Bench:
         """Each millisecond in which nobody has the port open. Time crawls, unless a test waits for it."""
         self.console += printed
         self._awaited.wait(0.02)
-
-    def _unless_stalled(self, step):
-        """An upload stalls the chip for minutes. Working out a craft at rest meanwhile only costs time."""
-        clock = self.world.clock
-        return lambda *arguments: clock.priority < 0 or step(*arguments)
 
     def cut_power(self):
         """For the board's own thread. It takes effect within 50 ms of the board's time."""

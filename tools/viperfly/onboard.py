@@ -7,7 +7,8 @@ and `ahrs` and `control` are also the names of unrelated packages.
 import ast
 import builtins
 import functools
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
@@ -15,10 +16,21 @@ from typing import Any
 _PACKAGED = Path(__file__).parent / "_onboard"
 ROOT = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[2]
 PACKAGES = ("firmware", "drivers", "ahrs", "control", "boards")
+TOP_NAMES = (*PACKAGES, "fixed_point", "viper")
+VIPER_MARKS = ("micropython.viper", "inline")
 
 
-def is_viper(function: ast.FunctionDef) -> bool:
-    return "micropython.viper" in map(ast.unparse, function.decorator_list)
+def is_marked(function: ast.FunctionDef, decorator: str) -> bool:
+    return decorator in map(ast.unparse, function.decorator_list)
+
+
+def imported_names(tree: ast.AST) -> Iterator[str]:
+    """All that may be modules: `from a.b import c` gives `a`, `a.b` and `a.b.c`."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            package = node.module.split(".") if isinstance(node, ast.ImportFrom) and node.module else []
+            for alias in node.names:
+                yield from itertools.accumulate(package + alias.name.split("."), "{}.{}".format)
 
 
 def _fit_32_bits(value: Any) -> Any:
@@ -57,7 +69,7 @@ def _compile(path: Path, checked: bool) -> CodeType:
     tree = ast.parse(path.read_text(encoding="utf-8"), str(path))
     if checked:
         for node in ast.walk(tree):
-            if isinstance(node, ast.FunctionDef) and is_viper(node):
+            if isinstance(node, ast.FunctionDef) and any(is_marked(node, mark) for mark in VIPER_MARKS):
                 _CheckArithmetic().visit(node)
     return compile(ast.fix_missing_locations(tree), str(path), "exec")
 
@@ -101,11 +113,11 @@ class Importer:
         self, name: str, _globals: Any = None, _locals: Any = None, names: Sequence[str] = (), level: int = 0
     ) -> Any:
         top = name.partition(".")[0]
-        if top not in self._modules and top not in (*PACKAGES, "viper"):
+        if top not in self._modules and top not in TOP_NAMES:
             return builtins.__import__(name, None, None, names, level)
         module = self.load(name)
-        if name in PACKAGES:
-            for leaf in names or ():
+        if names and ROOT.joinpath(*name.split(".")).is_dir():
+            for leaf in names:
                 self.load(f"{name}.{leaf}")
         return module if names else self.load(top)
 

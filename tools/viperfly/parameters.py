@@ -1,4 +1,4 @@
-"""The parameter table, `firmware/parameters.csv`, and what is derived from it."""
+"""The parameter table, `firmware/settings/parameters.csv`, and what is derived from it."""
 
 import csv
 import difflib
@@ -37,7 +37,9 @@ class Parameter:
 
 @functools.cache
 def table() -> dict[str, Parameter]:
-    with (onboard.ROOT / "firmware" / "parameters.csv").open(encoding="utf-8", newline="") as file:
+    with (onboard.ROOT / "firmware" / "settings" / "parameters.csv").open(
+        encoding="utf-8", newline=""
+    ) as file:
         _, *rows = csv.reader(file)
     return {
         name: Parameter(name, float(default), float(lowest), float(highest), *words)
@@ -53,20 +55,15 @@ def find(name: str) -> Parameter:
 
 
 def board_module_source() -> str:
-    """The board's `parameter_table`: all but the words, packed, since they would cost heap."""
-    rows = table().values()
-    rules = [
-        struct.pack("<ffBB", row.lowest, row.highest, _KINDS.index(row.kind), _CHANGES.index(row.change))
-        for row in rows
-    ]
-    distinct = list(dict.fromkeys(rules))
-    constants = {
-        "NAMES": "\0".join(["", *table(), ""]).encode(),
-        "DEFAULTS": b"".join(struct.pack("<f", row.default) for row in rows),
-        "RULES": b"".join(distinct),
-        "RULE_NUMBERS": bytes(map(distinct.index, rules)),
-    }
-    return "".join(f"{name} = {value!r}\n" for name, value in constants.items())
+    """The board's `parameter_table`. It is packed, so that it can stay in flash."""
+    names = "\0".join(["", *table(), ""]).encode()
+    rules = b"".join(
+        struct.pack(
+            "<3f2B", row.default, row.lowest, row.highest, _KINDS.index(row.kind), _CHANGES.index(row.change)
+        )
+        for row in table().values()
+    )
+    return f"NAMES = {names!r}\nRULES = {rules!r}\n"
 
 
 def reference() -> str:
@@ -74,8 +71,8 @@ def reference() -> str:
     lines = [
         "# Parameters",
         "",
-        "Made from `firmware/parameters.csv` by `make docs`. *Change* says when a value may be set: in",
-        "`flight`, only on the `ground`, or on the ground with effect after a `reboot`.",
+        "Made from `firmware/settings/parameters.csv` by `make docs`. *Change* says when a value may be set:",
+        "in `flight`, only on the `ground`, or on the ground with effect after a `reboot`.",
         "",
         "| name | default | range | unit | change | meaning |",
         "| --- | --- | --- | --- | --- | --- |",

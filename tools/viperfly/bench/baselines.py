@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from viperfly import build
 from viperfly.m4.cpu import FLASH_BASE, FLASH_BYTES, RAM_BASE, Cpu
 from viperfly.m4.runtime import Unavailable, cache_directory, run_tool
-from viperfly.m4.script import Script, disk_image
+from viperfly.m4.script import Script, disk_of
 
 Rows = NDArray[np.float32]  # deg/s, g and the field in any unit
 Count = tuple[int, list[float]]  # instructions an update, and the last quaternion
@@ -51,8 +51,8 @@ def from_counts(counts: list[list[int]]) -> Rows:
 
 def twin_as_bytecode(rows: Rows) -> Count:
     """Its garbage collections are counted too, on a heap that is otherwise empty."""
-    module = build.compile_source((_HERE / "plain_twin.py").read_text(encoding="utf-8"), "plain_twin.py")
-    script = Script(_TWIN_SCRIPT, bytearray(disk_image({"plain_twin.mpy": module}, 64 * 1024)))
+    module = build.compile_source((_HERE / "plain_twin.py").read_text(encoding="utf-8"), "plain_twin")
+    script = Script(_TWIN_SCRIPT, disk_of({"plain_twin": module}))
 
     def exchange() -> Rows:
         return np.frombuffer(script.resume() or b"", np.float32)

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 BUDGETS = {
-    "ahrs_instructions_mean": ("at most", 4000),
-    "tick_instructions_mean": ("at most", 12_000),
+    "ahrs_instructions_mean": ("at most", 1919),
+    "tick_instructions_mean": ("at most", 9000),
     "tick_us_max": ("at most", 900),
     "tick_allocations": ("at most", 0),
-    "heap_free_bytes": ("at least", 20_000),
+    "heap_free_bytes": ("at least", 48_000),
     "stack_bytes": ("at most", 8192),
-    "flash_bytes": ("at most", 70_000),
+    "flash_bytes": ("at most", 87_000),  # two thirds of its sector
 }
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from viperfly import build
 from viperfly.bench.probes import Probes
 from viperfly.m4.cpu import Cpu
-from viperfly.sim.scenario import Event, Hardware, Scenario
+from viperfly.sim.hardware import Hardware
+from viperfly.sim.scenario import Event, Scenario
 from viperfly.sim.simulation import Simulation
 from viperfly.sim.world import BATTERY_DIVIDER
 
@@ -141,7 +142,7 @@ def measure(board: str, progress: Callable[[str], object]) -> tuple[Figures, lis
         simulation.run_for(0.1)
 
     ticks = len(sound.tick_instructions)
-    update, compass = profile["Ahrs.update"], profile["Ahrs.update_compass"]
+    update, compass = profile["ahrs.attitude.update_attitude"], profile["ahrs.compass.steer_heading"]
     whole_flight = sound.tick_instructions + faulty.tick_instructions
     return {
         "ahrs_instructions_mean": round((update["instructions"] + compass["instructions"]) / update["calls"]),
@@ -153,7 +154,7 @@ def measure(board: str, progress: Callable[[str], object]) -> tuple[Figures, lis
         "tick_allocations": sound_requests + counters.heap_refusals - sound_refusals,
         "heap_free_bytes": min(heap.free_heap_bytes + faulty.free_heap_bytes),
         "stack_bytes": sum(counters.stack_bytes[:_ARMED_LEVELS]),
-        "flash_bytes": sum(map(len, build.board_files(board).values())),
+        "flash_bytes": len(build.program()),
         "recovery_tick_instructions_max": max(faulty.tick_instructions),
         "recovery_tick_us_max": round(max(faulty.tick_us)),
         "ppm_edge_instructions_max": max(sound.edge_instructions),

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from viperfly import console
 from viperfly.errors import UserError
 from viperfly.estimation import output, peers, quaternion, twin
 from viperfly.estimation.quaternion import GRAVITY_M_S2, Floats
@@ -56,7 +57,7 @@ def run(arguments: argparse.Namespace) -> None:
     output.check_outputs(paths, plot=arguments.plot)
     results: Results = defaultdict(dict)
     score = functools.partial(_score, filters=arguments.filters, drag_per_s=arguments.drag)
-    with ProcessPoolExecutor() as pool, output.progress("files", len(paths)) as progress:
+    with ProcessPoolExecutor() as pool, console.progress_bar("files", len(paths), in_logs=True) as progress:
         for scored in pool.map(score, paths):
             if isinstance(scored, str):
                 progress.write(f"left out: {scored}", sys.stderr)

@@ -2,6 +2,7 @@
 
 import argparse
 
+from viperfly.console import NoAnswer
 from viperfly.usb import checks, guided, repl
 from viperfly.usb.report import Report
 
@@ -24,11 +25,10 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _guide(board: repl.Board, report: Report) -> bool:
     try:
-        if guided.ask("The next checks turn the motors. Are all propellers off?", ("yes", "no")) != "yes":
+        if guided.choose("The next checks turn the motors. Are all propellers off?", ("yes", "no")) != "yes":
             return False
         guided.check_mounting(board, report)
         guided.check_motors(board, report)
-    except EOFError:
-        print()
+    except NoAnswer:
         return False
     return True

@@ -18,7 +18,8 @@ from viperfly.m4 import runtime
 from viperfly.m4.cpu import FLASH_BYTES
 from viperfly.sim import operator
 from viperfly.sim.chip import flash as chip_flash
-from viperfly.sim.scenario import Hardware, Scenario
+from viperfly.sim.hardware import Hardware
+from viperfly.sim.scenario import Scenario
 from viperfly.sim.serve import serve
 from viperfly.sim.simulation import Simulation
 from viperfly.usb import board_file

@@ -23,7 +23,8 @@ def run(arguments: argparse.Namespace) -> None:
     # Before the board is stopped, so that a mistake here leaves it running.
     if arguments.board is not None:
         board_file.load(arguments.board)
-    build.board_files(arguments.board)
+    build.board_files(arguments.board or build.DEFAULT_BOARD)
+    build.program()
 
     with repl.connect(arguments.port) as board:
         upload(board, arguments.board, erase=arguments.erase)

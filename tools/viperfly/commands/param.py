@@ -5,10 +5,10 @@ import contextlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from viperfly import parameters
+from viperfly import console, parameters
 from viperfly.errors import UserError
 from viperfly.estimation.output import check_outputs
-from viperfly.ground import console, parameter_file, port
+from viperfly.ground import parameter_file, port
 from viperfly.ground.link import Link, connect
 from viperfly.ground.parameter_file import spell
 from viperfly.ground.settings import CALIBRATED, Settings
@@ -84,7 +84,7 @@ def _set(arguments: argparse.Namespace) -> None:
 
 
 def _save(arguments: argparse.Namespace) -> None:
-    check_outputs([], table=arguments.file)
+    check_outputs([], arguments.file)
     values = _fetch_all(arguments)
     parameter_file.write(arguments.file, values)
     print(f"saved {len(values)} parameters to {arguments.file}")

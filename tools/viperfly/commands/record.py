@@ -11,9 +11,10 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from viperfly import console
 from viperfly.errors import UserError
 from viperfly.estimation.output import check_outputs
-from viperfly.ground import console, port, raw_imu, tlog
+from viperfly.ground import port, raw_imu, tlog
 from viperfly.ground.frames import Message, printable
 from viperfly.ground.link import Link, connect
 from viperfly.ground.port import LinkLost
@@ -47,7 +48,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise UserError("--duration must be more than 0 seconds")
     if not path.name.lower().endswith((".csv", ".csv.gz", ".tlog")):
         raise UserError(f"{path}: end the name in .csv or .csv.gz for raw sensors, or in .tlog for telemetry")
-    check_outputs([], table=path)
+    check_outputs([], path)
     if path.exists():
         raise UserError(f"{path} exists, and a recording cannot be made again: choose another name")
 

@@ -11,6 +11,7 @@ from typing import IO
 import numpy as np
 from matplotlib.figure import Figure
 
+from viperfly import console
 from viperfly.estimation import output, quaternion
 from viperfly.estimation.engines import ENGINES
 from viperfly.estimation.quaternion import Floats
@@ -52,9 +53,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    output.check_outputs([arguments.log], table=arguments.out, plot=arguments.plot)
+    output.check_outputs([arguments.log], arguments.out, plot=arguments.plot)
     units = {kind: getattr(arguments, f"{kind}_unit") for kind in UNITS}
-    with output.progress("rows checked") as progress:
+    with console.progress_bar("rows checked", in_logs=True) as progress:
         recording = Recording(arguments.log, units, arguments.axes, on_rows=progress.update)
     replay = Replay(
         recording.rate_hz,
@@ -68,7 +69,7 @@ def run(arguments: argparse.Namespace) -> None:
     stride = math.ceil(recording.rows / _PLOT_POINTS)
     with contextlib.ExitStack() as stack:
         table = stack.enter_context(_open_table(arguments.out)) if arguments.out else None
-        progress = stack.enter_context(output.progress("rows", recording.rows))
+        progress = stack.enter_context(console.progress_bar("rows", recording.rows, in_logs=True))
         done = 0
         for samples in recording.pieces():
             estimate = replay.run(samples)

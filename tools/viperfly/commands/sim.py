@@ -13,6 +13,7 @@ from tqdm import tqdm
 
 from viperfly import flight_plot, parameters
 from viperfly.errors import UserError
+from viperfly.estimation.output import check_outputs
 from viperfly.sim import flight_log, scenario, summary
 from viperfly.sim.serve import serve
 from viperfly.sim.simulation import ENGINES, PLANTS, Simulation
@@ -57,20 +58,6 @@ def _settings(assignments: list[str]) -> dict[str, float]:
     return values
 
 
-def _check_outputs(arguments: argparse.Namespace) -> None:
-    """Before the flight, so that a long one is not flown for nothing."""
-    outputs = [path for path in (arguments.log, arguments.plot, arguments.oled) if path]
-    taken = {Path(arguments.scenario or "").resolve()}
-    for path in outputs:
-        if path.is_dir() or not path.parent.is_dir():
-            raise UserError(f"cannot write {path}: it must be a file in a folder that exists")
-        if path.resolve() in taken:
-            raise UserError(f"{path} is named twice; writing it would lose the other file")
-        taken.add(path.resolve())
-    if arguments.plot and arguments.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise UserError(f"--plot {arguments.plot}: the name must end in .png, .svg or .pdf")
-
-
 def run(arguments: argparse.Namespace) -> None:
     if arguments.seed < 0:
         raise UserError("--seed must not be negative")
@@ -79,7 +66,7 @@ def run(arguments: argparse.Namespace) -> None:
     name = "waiting" if waiting else arguments.scenario or "demo"
     plan = scenario.Scenario(math.inf) if waiting else scenario.load(name)
     plan = plan.with_parameters(_settings(arguments.set))
-    _check_outputs(arguments)
+    check_outputs([Path(name)], arguments.log, arguments.oled, plot=arguments.plot)
 
     logged = bool(not waiting or arguments.log or arguments.plot)  # else it would grow for ever
     with Simulation(

@@ -2,25 +2,24 @@
 
 import contextlib
 import os
-import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
-from tqdm import tqdm
 
 from viperfly.errors import UserError
 
 
-def check_outputs(inputs: Sequence[Path], *, table: Path | None = None, plot: Path | None = None) -> None:
+def check_outputs(inputs: Sequence[Path], *files: Path | None, plot: Path | None = None) -> None:
     """Refuse, before any work is done, what could not or must not be written."""
     if plot and plot.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
         raise UserError(f"{plot} is no kind of picture: end the name in .png, .svg or .pdf")
-    if table and plot and table.resolve() == plot.resolve():
-        raise UserError(f"{plot} cannot hold both the table and the plot")
-    for path in filter(None, (table, plot)):
+    taken = set()
+    for path in filter(None, (*files, plot)):
+        if path.resolve() in taken:
+            raise UserError(f"{path} is named twice, and cannot hold both")
+        taken.add(path.resolve())
         if path.is_dir():
             raise UserError(f"{path} is a folder: give a file's name")
         if not path.parent.is_dir():
@@ -47,12 +46,6 @@ def replacing(path: Path) -> Iterator[Path]:
 def markdown_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     rule = ["---", *["---:"] * (len(header) - 1)]
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
-
-
-def progress(unit: str, total: int | None = None) -> Any:
-    """A bar that appears once the work has proved long, and seldom redraws into a log file."""
-    pause_s = 0.2 if sys.stderr.isatty() else 5
-    return tqdm(total=total, unit=f" {unit}", delay=2, mininterval=pause_s, leave=False)
 
 
 def save_plot(figure: Figure, path: Path) -> None:

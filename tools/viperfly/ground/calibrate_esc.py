@@ -2,8 +2,8 @@
 
 import contextlib
 
+from viperfly import console
 from viperfly.errors import UserError
-from viperfly.ground import console
 from viperfly.ground.frames import mavlink
 from viperfly.ground.link import Link, command_message
 

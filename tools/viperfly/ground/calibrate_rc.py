@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from viperfly import console
 from viperfly.errors import UserError
 from viperfly.estimation.quaternion import Floats
-from viperfly.ground import console
 from viperfly.ground.frames import Message, mavlink
 from viperfly.ground.link import Link
 from viperfly.ground.settings import Settings

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from viperfly import console
 from viperfly.errors import UserError
 from viperfly.estimation import calibration
 from viperfly.estimation.quaternion import Floats, unit
-from viperfly.ground import console, raw_imu
+from viperfly.ground import raw_imu
 from viperfly.ground.frames import mavlink
 from viperfly.ground.link import Link
 from viperfly.ground.raw_imu import Sample

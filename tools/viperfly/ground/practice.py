@@ -7,7 +7,7 @@ import queue
 import threading
 from collections.abc import Iterator
 
-from viperfly.sim.rotation import from_angles
+from viperfly.rotation import from_angles
 from viperfly.sim.scenario import Scenario
 from viperfly.sim.serve import serve
 from viperfly.sim.simulation import Simulation

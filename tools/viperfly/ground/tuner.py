@@ -24,7 +24,7 @@ _RATES_HZ = {"ATTITUDE": 25, "ATTITUDE_TARGET": 25, "VFR_HUD": 2}
 _STALE_S = 2.5
 _STREAM_STOPPED_S = 10.0
 _REOPEN_S = 1.0
-_SLOTS = onboard.load("firmware.slots")
+_SLOTS = onboard.load("firmware.tick.slots")
 _MODES = {
     _SLOTS.ANGLE_MODE: "angle",
     _SLOTS.ALTITUDE_MODE: "altitude hold",

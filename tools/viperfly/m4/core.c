@@ -8,6 +8,9 @@
 #define FLASH_SIZE 0x100000u
 #define RAM_BASE 0x20000000u
 #define RAM_SIZE 0x20000u
+#define PERIPHERAL_BASE 0x40000000u
+#define PERIPHERAL_SIZE 0x20000u // the two APB buses
+#define MAX_STORES 512 // twice what one block of instructions can make
 #define EXCEPTION_FRAME_BYTES 104 // what the hardware stacks, FPU registers included
 #define IT_STATE_BITS 0x0600fc00u
 #define MAX_NESTING 8
@@ -25,6 +28,8 @@ typedef struct {
     uint64_t pc, method, words; // where it stopped; a host call's two arguments
     uint64_t trap, allocate, allocation_failed, callers[3]; // addresses to watch
     uint64_t profiling, heap_requests, heap_refusals; // the counts cover interrupts only
+    uint64_t stores; // to peripherals, not yet taken
+    uint32_t stored[MAX_STORES][2]; // address and word
     uint64_t stack_bytes[MAX_NESTING];
     profile_row_t profile[PROFILE_SLOTS];
 } shared_t;
@@ -48,6 +53,7 @@ typedef struct {
     uc_engine *uc;
     uint8_t *flash, *ram;
     uint64_t limit;
+    bool unmodelled; // a peripheral was read, or not written a whole word
     bool holds_code[RAM_SIZE / PAGE_BYTES];
     level_t levels[MAX_NESTING], *level;
 } core_t;
@@ -141,6 +147,26 @@ static bool on_new_page(uc_engine *uc, uint64_t address, uc_mem_type access, uc_
     return true;
 }
 
+// The host takes these at the next stop, which is never later than the next event that could show them.
+static void on_peripheral_store(uc_engine *uc, uint64_t offset, unsigned size, uint64_t value, void *data) {
+    core_t *core = data;
+    shared_t *shared = &core->shared;
+    core->unmodelled |= size != 4 || shared->stores == MAX_STORES;
+    if (!core->unmodelled) {
+        shared->stored[shared->stores][0] = PERIPHERAL_BASE + offset;
+        shared->stored[shared->stores++][1] = value;
+    }
+    if (core->unmodelled || shared->stores >= MAX_STORES / 2) {
+        core->limit = 0;
+    }
+}
+
+static uint64_t on_peripheral_load(uc_engine *uc, uint64_t offset, unsigned size, void *data) {
+    core_t *core = data;
+    core->unmodelled = true;
+    return core->limit = 0;
+}
+
 core_t *core_new(uint8_t *flash, uint8_t *ram, uint32_t entry) {
     core_t *core = calloc(1, sizeof(core_t));
     uc_hook hook;
@@ -152,6 +178,7 @@ core_t *core_new(uint8_t *flash, uint8_t *ram, uint32_t entry) {
         || uc_ctl_exits_enable(core->uc)
         || uc_mem_map_ptr(core->uc, FLASH_BASE, FLASH_SIZE, UC_PROT_READ | UC_PROT_EXEC, flash)
         || uc_mem_map_ptr(core->uc, RAM_BASE, RAM_SIZE, UC_PROT_ALL, ram)
+        || uc_mmio_map(core->uc, PERIPHERAL_BASE, PERIPHERAL_SIZE, on_peripheral_load, core, on_peripheral_store, core)
         || uc_ctl_tlb_mode(core->uc, UC_TLB_VIRTUAL)
         || uc_hook_add(core->uc, &hook, UC_HOOK_TLB_FILL, on_new_page, core, 1, 0)
         || uc_hook_add(core->uc, &hook, UC_HOOK_BLOCK, on_block, core, 1, 0)) {
@@ -181,9 +208,9 @@ int core_run(core_t *core, uint64_t budget) {
     shared_t *shared = &core->shared;
     core->limit = shared->instructions + budget;
     uc_err error = uc_emu_start(core->uc, core->level->pc | 1, 0, 0, 0);
-    if (error) {
+    if (error || core->unmodelled) {
         shared->pc = get(core, UC_ARM_REG_PC);
-        return -(int)error;
+        return -(int)(error ? error : UC_ERR_READ_UNMAPPED);
     }
     if (core->level->pc != shared->trap) {
         return 0;

@@ -38,6 +38,8 @@ class Counters(ctypes.Structure):
         *((name, ctypes.c_uint64) for name in ("trap", "allocate", "allocation_failed")),
         ("callers", ctypes.c_uint64 * 3),
         *((name, ctypes.c_uint64) for name in ("profiling", "heap_requests", "heap_refusals")),
+        ("stores", ctypes.c_uint64),
+        ("stored", ctypes.c_uint32 * 1024),
         ("stack_bytes", ctypes.c_uint64 * 8),
         ("profile", _ProfileRow * 1024),
     )
@@ -91,6 +93,12 @@ class Cpu:
         name, decode = self._methods.get(counters.method) or self._learn(counters.method)
         offset = counters.words - RAM_BASE
         return name, decode(offset + 4), offset
+
+    def take_stores(self) -> list[tuple[int, int]]:
+        """The address and the word of each store to a peripheral since the last call."""
+        counters = self.counters
+        words, counters.stores = counters.stored[: 2 * counters.stores], 0
+        return list(zip(words[::2], words[1::2], strict=True))
 
     def answer(self, call: HostCall, result: int | None) -> None:
         _WORD.pack_into(self._ram, call[2], result or 0)

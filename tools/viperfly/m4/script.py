@@ -15,9 +15,11 @@ _COPY_FILES = """
 import harness, os
 chunk = bytearray(512)
 for name, size in %r:
-    folder = name.rpartition("/")[0]
-    if folder and folder not in os.listdir():
-        os.mkdir(folder)
+    folder = "."
+    for part in name.split("/")[:-1]:
+        if part not in os.listdir(folder):
+            os.mkdir(folder + "/" + part)
+        folder += "/" + part
     with open(name, "wb") as file:
         for start in range(0, size, 512):
             view = memoryview(chunk)[: size - start]
@@ -34,12 +36,12 @@ class ScriptError(Exception):
 class Script:
     """MicroPython source that trades data with the host by calling `harness.exchange(buffer)`.
 
-    It can import the board's compiled modules, or whatever `disk`, a FAT image, holds.
+    It can import the board's modules, which then run from the heap, or whatever `disk`, a FAT image, holds.
     """
 
     def __init__(self, source: str, disk: bytearray | None = None) -> None:
         if disk is None:
-            disk = bytearray(disk_image(build.board_files(None), _ROOMY_DISK_BYTES))
+            disk = disk_of(build.modules_for(source))
         self.cpu = Cpu(bytearray(FLASH_BYTES))
         self._disk = disk
         self._typed = bytearray(b"\x01" + source.encode() + b"\x04")  # through the raw REPL
@@ -99,6 +101,12 @@ class Script:
 def disk_control(request: int, disk_bytes: int) -> int:
     """The answer to a block device's ioctl."""
     return {_IOCTL_BLOCK_COUNT: disk_bytes // _BLOCK_BYTES, _IOCTL_BLOCK_SIZE: _BLOCK_BYTES}.get(request, 0)
+
+
+def disk_of(modules: Mapping[str, bytes]) -> bytearray:
+    """A FAT volume from which these compiled modules can be imported."""
+    files = {name.replace(".", "/") + ".mpy": content for name, content in modules.items()}
+    return bytearray(disk_image(files, _ROOMY_DISK_BYTES))
 
 
 def disk_image(files: Mapping[str, bytes], size_bytes: int) -> bytes:

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from viperfly.quality.plans import HOVERING_S, Rig
+from viperfly.rotation import Vector
 from viperfly.sim import noise
-from viperfly.sim.rotation import Vector
 from viperfly.sim.scenario import Event
 
 # Front right, rear left, front left, rear right.

@@ -8,11 +8,15 @@ from viperfly.sim.scenario import Event, Scenario
 from viperfly.sim.simulation import Simulation
 
 HOVERING_S = 7.0
-TAKE_OFF = (
-    Event(2.5, {"mode": 1500, "arm": 2000}),
-    Event(2.7, {"throttle": 2000}),
-    Event(5.7, {"throttle": 1500}),
-)
+
+
+def take_off(arm_s: float, climbing_s: float) -> tuple[Event, ...]:
+    """Arm in altitude hold, climb on full throttle, and centre the stick."""
+    return (
+        Event(arm_s, {"mode": 1500, "arm": 2000}),
+        Event(round(arm_s + 0.2, 3), {"throttle": 2000}),
+        Event(round(arm_s + 0.2 + climbing_s, 3), {"throttle": 1500}),
+    )
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,6 @@ class Rig:
     def after_take_off(self, duration_s: float, events: Iterable[Event]) -> Simulation:
         """A flight that is hovering in altitude hold by HOVERING_S."""
         scenario = Scenario(
-            duration_s, (*TAKE_OFF, *events), airframe=self.airframe, parameters=self.parameters
+            duration_s, (*take_off(2.5, 3), *events), airframe=self.airframe, parameters=self.parameters
         )
         return Simulation(scenario, self.engine, seed=self.seed, plant=self.plant)

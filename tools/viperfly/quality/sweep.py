@@ -9,7 +9,7 @@ from viperfly.quality.plans import HOVERING_S, Rig
 from viperfly.sim import noise
 from viperfly.sim.airframe import Variation
 from viperfly.sim.scenario import Event
-from viperfly.sim.summary import rms
+from viperfly.sim.summary import rms, tilt_deg
 
 RANGES = {
     "mass": (0.75, 1.3),
@@ -58,17 +58,16 @@ def fly(rig: Rig) -> Outcome:
     time_s = log["t"]
     aloft = (time_s > HOVERING_S) & (time_s < _LANDING_S)
     settled = (time_s > _SETTLED_S) & (time_s < _LANDING_S)
-    level = np.cos(np.radians(log["roll"])) * np.cos(np.radians(log["pitch"]))
-    tilt_deg = float(np.degrees(np.arccos(level)).max())
+    largest_tilt_deg = float(tilt_deg(log).max())
     calm_rate_deg_s = max(rms(log[f"{axis}_rate"][settled]) for axis in ("roll", "pitch", "yaw"))
     failures = {
         "disarmed in the air": not log["armed"][aloft].all(),
         "touched the ground": log["alt"][aloft].min() < 0.3,
-        "tipped over": tilt_deg > _LARGEST_TILT_DEG,
+        "tipped over": largest_tilt_deg > _LARGEST_TILT_DEG,
         "oscillates": calm_rate_deg_s > _OSCILLATING_DEG_S,
         "landed hard": -log["climb"][log["alt"] < 0.1].min() > _HARDEST_LANDING_M_S,
         "did not land": log["alt"][-1] > 0.1 or log["airborne"][-1],
     }
     return Outcome(
-        next((name for name, failed in failures.items() if failed), None), tilt_deg, calm_rate_deg_s
+        next((name for name, failed in failures.items() if failed), None), largest_tilt_deg, calm_rate_deg_s
     )

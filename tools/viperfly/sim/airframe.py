@@ -7,8 +7,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from viperfly.rotation import Quaternion, Vector, from_angles, multiply, to_body, to_world, turned
 from viperfly.sim import noise
-from viperfly.sim.rotation import Quaternion, Vector, from_angles, multiply, to_body, to_world, turned
 
 GRAVITY_M_S2 = 9.80665
 MASS_KG = 0.739

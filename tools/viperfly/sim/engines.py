@@ -3,7 +3,7 @@
 import functools
 import traceback
 from collections.abc import Callable
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 from typing import Any, NoReturn, Protocol
 
 from viperfly import build, onboard, parameters
@@ -27,6 +27,13 @@ class Engine(Protocol):
         """The value at a dotted path from the globals of main.py; None if there is none yet."""
 
 
+class _SourceProgram:
+    """Stands in for the board's loader: here modules come from their source files, as they are imported."""
+
+    def load(self, until: str = "") -> None:
+        pass
+
+
 class HostEngine:
     """CPython. Code takes no virtual time; only blocking calls do. There is no REPL."""
 
@@ -44,6 +51,7 @@ class HostEngine:
         provided = host_modules.modules(self._mcu, self._callbacks) | {
             "board": board,
             "parameter_table": table,
+            "loader": SimpleNamespace(Program=_SourceProgram),
         }
         importer = onboard.Importer(provided, checked=self._checked)
         importer.run(build.board_source(self._board), vars(board))
@@ -116,6 +124,9 @@ class M4Engine:
         events = clock.events
         while True:
             call = cpu.run((events[0][0] - clock.now_ns) * _INSTRUCTIONS // _NS + 1)
+            if counters.stores:
+                for address, value in cpu.take_stores():
+                    mcu.store_word(address, value)
             done = counters.instructions
             clock.now_ns += done * _NS // _INSTRUCTIONS - self._timed * _NS // _INSTRUCTIONS
             self._timed = done

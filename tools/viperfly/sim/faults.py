@@ -2,27 +2,24 @@
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
+from viperfly.rotation import from_angles, to_angles
 from viperfly.sim.clock import MS
-from viperfly.sim.rotation import from_angles, to_angles
+from viperfly.sim.world import World
 
-if TYPE_CHECKING:
-    from viperfly.sim.world import World
-
-Fault = Callable[["World", bool], None]
+Fault = Callable[[World, bool], None]
 
 
 def _sets(path: str, during: object = True, after: object = False) -> Fault:
     owner, _, name = path.rpartition(".")
 
-    def fault(world: "World", active: bool) -> None:
+    def fault(world: World, active: bool) -> None:
         setattr(getattr(world, owner) if owner else world, name, during if active else after)
 
     return fault
 
 
-def _once(action: Callable[["World"], None]) -> Fault:
+def _once(action: Callable[[World], None]) -> Fault:
     return lambda world, active: action(world) if active else None
 
 
@@ -30,8 +27,8 @@ def _raise_error() -> None:
     raise RuntimeError("injected fault")
 
 
-def _in_tick(action: Callable[["World"], None]) -> Fault:
-    def arm(world: "World") -> None:
+def _in_tick(action: Callable[[World], None]) -> Fault:
+    def arm(world: World) -> None:
         def strike() -> None:
             world.mcu.in_tick = None
             action(world)
@@ -41,12 +38,12 @@ def _in_tick(action: Callable[["World"], None]) -> Fault:
     return _once(arm)
 
 
-def _hang(world: "World") -> None:
+def _hang(world: World) -> None:
     while True:
         world.clock.work(MS)
 
 
-def _stall_main(world: "World", active: bool) -> None:
+def _stall_main(world: World, active: bool) -> None:
     def wait() -> None:
         while world.mcu.in_main:
             world.clock.work(MS)
@@ -54,22 +51,22 @@ def _stall_main(world: "World", active: bool) -> None:
     world.mcu.in_main = wait if active else None
 
 
-def _lose_compass(world: "World", active: bool) -> None:
+def _lose_compass(world: World, active: bool) -> None:
     world.compass.connected = not active
     world.compass.reset()
 
 
-def _break_motor(world: "World", active: bool) -> None:
+def _break_motor(world: World, active: bool) -> None:
     world.escs[0].broken = active
 
 
-def _tilt(world: "World", active: bool) -> None:
+def _tilt(world: World, active: bool) -> None:
     world.airframe.held_at = from_angles(35 if active else 0, 0, to_angles(world.airframe.attitude)[2])
     if not active:
         world.clock.after(1500 * MS, lambda: setattr(world.airframe, "held_at", None))
 
 
-def _carry(world: "World", active: bool) -> None:
+def _carry(world: World, active: bool) -> None:
     airframe = world.airframe
     heading_deg = to_angles(airframe.attitude)[2]
 

@@ -8,20 +8,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from viperfly import onboard
+from viperfly.rotation import to_angles
 from viperfly.sim.clock import MS, SECOND
 from viperfly.sim.engines import Engine
-from viperfly.sim.rotation import to_angles
 from viperfly.sim.world import World
 
 _TRUTH = ("roll", "pitch", "yaw", "alt", "climb", "roll_rate", "pitch_rate", "yaw_rate", "east", "north")
 _BELIEF = ("roll_est", "pitch_est", "yaw_est", "alt_est", "climb_est", "roll_sp", "pitch_sp", "throttle")
 COLUMNS = ("t", "m1", "m2", "m3", "m4", *_TRUTH, "armed", "state", "mode", "airborne", *_BELIEF)
 _PERIOD_NS = 10 * MS
-_AHRS, _CONTROL, _FIRMWARE = (onboard.load(f"{package}.slots") for package in ("ahrs", "control", "firmware"))
+_AHRS, _CONTROL, _FIRMWARE = (
+    onboard.load(f"{package}.slots") for package in ("ahrs", "control", "firmware.tick")
+)
 
 
 class FlightLog:
-    """Index it by a column's name. Until the firmware is up, its columns read 0."""
+    """Index it by a column's name. Until this release's firmware is up, its columns read 0."""
 
     def __init__(self, world: World, engine: Engine) -> None:
         self._world = world
@@ -55,9 +57,9 @@ class FlightLog:
         )
 
     def _belief(self) -> list[float]:
-        paths = ("status", "signals", "altitude.state", "ahrs.quaternion")
+        paths = ("status", "signals", "altitude.estimate", "ahrs.quaternion")
         status, signals, estimate, quaternion = (self._peek(f"craft.{path}") for path in paths)
-        if status is None:
+        if None in (status, signals, estimate, quaternion):
             return [0] * (4 + len(_BELIEF))
         size = math.hypot(*quaternion) or 1
         levelling = signals[_CONTROL.LEVELLING]  # in rate mode no angle is wanted

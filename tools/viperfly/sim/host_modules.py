@@ -5,7 +5,8 @@ from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
-from viperfly.m4.cpu import FLASH_BASE
+from viperfly import onboard
+from viperfly.m4.cpu import FLASH_BASE, RAM_BASE
 from viperfly.sim.chip import mcu as chip
 from viperfly.sim.chip import pins, timers
 
@@ -186,6 +187,35 @@ class _Memory:
         self._mcu.memory_write(address, (value % 256**self._width).to_bytes(self._width, "little"))
 
 
+class _Register:
+    """What a pointer to one of the chip's registers does."""
+
+    def __init__(self, mcu: chip.Mcu, address: int) -> None:
+        self._mcu, self._address = mcu, address
+
+    def __setitem__(self, index: int, value: int) -> None:
+        self._mcu.store_word(self._address + 4 * index, value)
+
+
+class _Addresses(dict[int, Any]):
+    """Each buffer whose address has been asked for. Any other address is a register's."""
+
+    def __init__(self, mcu: chip.Mcu) -> None:
+        self._mcu = mcu
+
+    def __missing__(self, address: int) -> _Register:
+        self[address] = _Register(self._mcu, address)
+        return _Register(self._mcu, address)
+
+    def address_of(self, buffer: Any) -> int:
+        address = RAM_BASE + 16 * len(self)
+        self[address] = buffer
+        return address
+
+    def pointer(self, target: Any) -> Any:
+        return self[target] if type(target) is int else target
+
+
 @functools.cache
 def _glyph(character: str) -> bytes:
     """Eight columns of pixels. MicroPython's own font is only on `m4`; this one stands in for it."""
@@ -227,10 +257,10 @@ def modules(mcu: chip.Mcu, callbacks: Callbacks) -> dict[str, Any]:
     def bytearray_at(address: int, length: int) -> memoryview:
         return memoryview(mcu.flash.memory)[address - FLASH_BASE :][:length]
 
-    pin = bound(_Pin)
+    pin, addresses = bound(_Pin), _Addresses(mcu)
     return {
         "framebuf": SimpleNamespace(FrameBuffer=_FrameBuffer, MONO_VLSB=0),
-        "gc": SimpleNamespace(threshold=lambda amount: None),
+        "gc": SimpleNamespace(collect=lambda: None),
         "machine": SimpleNamespace(
             ADC=bound(_ADC),
             I2C=bound(_I2C),
@@ -260,5 +290,8 @@ def modules(mcu: chip.Mcu, callbacks: Callbacks) -> dict[str, Any]:
             ticks_add=lambda ticks, delta: (ticks + delta) % (2 * _HALF_PERIOD),
             ticks_diff=lambda new, old: (new - old + _HALF_PERIOD) % (2 * _HALF_PERIOD) - _HALF_PERIOD,
         ),
-        "uctypes": SimpleNamespace(bytearray_at=bytearray_at),
+        "uctypes": SimpleNamespace(addressof=addresses.address_of, bytearray_at=bytearray_at),
+        "viper": SimpleNamespace(
+            **vars(onboard.load("viper")) | dict.fromkeys(("ptr8", "ptr32"), addresses.pointer)
+        ),
     }

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 
 from viperfly.errors import UserError
+from viperfly.rotation import from_angles, to_angles
 from viperfly.sim.clock import MS, SECOND
 from viperfly.sim.parts.receiver import STICKS
-from viperfly.sim.rotation import from_angles, to_angles
 from viperfly.sim.world import World
 
 POSES_DEG = {

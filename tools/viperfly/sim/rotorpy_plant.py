@@ -12,9 +12,9 @@ from rotorpy.vehicles.hummingbird_params import quad_params as hummingbird
 from rotorpy.vehicles.multirotor import Multirotor
 from rotorpy.wind.default_winds import SinusoidWind
 
+from viperfly.rotation import Vector, to_body, to_world
 from viperfly.sim import airframe, noise, weather
 from viperfly.sim.airframe import FULL_SPEED_RAD_S, GRAVITY_M_S2, Airframe, Variation
-from viperfly.sim.rotation import Vector, to_body, to_world
 
 # Its Hummingbird has 8-inch propellers too, so these coefficients are used as they come.
 _AERODYNAMICS = ("c_Dx", "c_Dy", "c_Dz", "k_d", "k_z", "k_h", "k_flap")

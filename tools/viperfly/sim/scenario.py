@@ -12,6 +12,7 @@ from viperfly import build, parameters
 from viperfly.errors import UserError
 from viperfly.sim.airframe import Variation
 from viperfly.sim.faults import FAULTS
+from viperfly.sim.hardware import CHIPS, Hardware
 from viperfly.sim.parts.receiver import STICKS
 from viperfly.text_file import encoding_of
 
@@ -26,20 +27,6 @@ _AIRFRAME_RANGES = {
     "offset_right_m": (-0.1, 0.1),
     "offset_forward_m": (-0.1, 0.1),
 }
-_CHIPS = {
-    "compass": ("HMC5883L", "QMC5883L", "QMC5883P", "none"),
-    "barometer": ("MS5611", "MS5607", "none"),
-    "oled": ("SSD1306", "SH1106", "none"),
-}
-
-
-@dataclass(frozen=True)
-class Hardware:
-    board: str = build.DEFAULT_BOARD
-    imu_identity: int = 0x68
-    compass: str = "HMC5883L"
-    barometer: str = "MS5611"
-    oled: str = "SSD1306"
 
 
 @dataclass(frozen=True)
@@ -109,8 +96,8 @@ def parse(document: Mapping[str, Any]) -> Scenario:
 
 
 def _hardware(entry: Any) -> Hardware:
-    _table(entry, "hardware", ("board", "imu_identity", *_CHIPS))
-    for key, choices in _CHIPS.items():
+    _table(entry, "hardware", ("board", "imu_identity", *CHIPS))
+    for key, choices in CHIPS.items():
         _choice(entry.get(key, choices[0]), f"hardware.{key}", choices)
     board = entry.get("board", build.DEFAULT_BOARD)
     if not (isinstance(board, str) and board.endswith(".py") and Path(board).is_file()):

@@ -8,7 +8,6 @@ from types import TracebackType
 from typing import Any, Self
 
 from viperfly import build
-from viperfly.m4.script import disk_image
 from viperfly.sim.chip import flash as chip_flash
 from viperfly.sim.chip.mcu import Reset
 from viperfly.sim.clock import SECOND
@@ -47,14 +46,21 @@ class Simulation:
     ) -> None:
         self.scenario = scenario
         memory = chip_flash.blank() if flash is None else flash
-        self.world = world = World(scenario, seed, plant, memory, rewired or {})
+        self.world = world = World(
+            scenario.hardware,
+            scenario.airframe,
+            memory,
+            seed=seed,
+            plant=plant,
+            uptime_s=scenario.uptime_s,
+            rewired=rewired,
+        )
         board = scenario.hardware.board
         if flash is None:
             record = parameter_record({**world.calibration(), **scenario.parameters})
             memory[PARAMETER_FLASH : PARAMETER_FLASH + len(record)] = record
             if engine == "m4":
-                disk = disk_image(build.board_files(board), chip_flash.DISK_BYTES)
-                memory[chip_flash.DISK_START : chip_flash.DISK_START + len(disk)] = disk
+                chip_flash.install(memory, build.board_files(board), build.program())
         self.engine: Engine = M4Engine(world.mcu) if engine == "m4" else HostEngine(world.mcu, board, checked)
         world.mcu.run_callback = self.engine.run_callback
 

@@ -17,6 +17,12 @@ def rms(values: NDArray[np.float64]) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
+def tilt_deg(log: FlightLog) -> NDArray[np.float64]:
+    """From level, whichever way."""
+    level = np.cos(np.radians(log["roll"])) * np.cos(np.radians(log["pitch"]))
+    return np.asarray(np.degrees(np.arccos(level)))
+
+
 def describe(log: FlightLog) -> list[str]:
     armed = log["armed"] > 0
     flying = armed & (log["alt"] > _AIRBORNE_M)

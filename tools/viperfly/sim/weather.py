@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
+from viperfly.rotation import Vector
 from viperfly.sim import noise
-from viperfly.sim.rotation import Vector
 
 GUST_SIGMAS_M_S = (2.0, 2.0, 1.0)  # east, north and up
 _MEAN_M_S = 4.0

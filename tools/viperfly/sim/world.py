@@ -10,10 +10,11 @@ import numpy as np
 
 from viperfly import build
 from viperfly.sim import noise, plants
-from viperfly.sim.chip import pins
+from viperfly.sim.airframe import Variation
 from viperfly.sim.chip.i2c import I2cBus
 from viperfly.sim.chip.mcu import Mcu
 from viperfly.sim.clock import SECOND, Clock
+from viperfly.sim.hardware import Hardware
 from viperfly.sim.parts import compass
 from viperfly.sim.parts.barometer import Barometer
 from viperfly.sim.parts.esc import Esc
@@ -21,7 +22,7 @@ from viperfly.sim.parts.imu import Imu
 from viperfly.sim.parts.oled import Oled
 from viperfly.sim.parts.radio import Radio
 from viperfly.sim.parts.receiver import Receiver
-from viperfly.sim.scenario import Scenario
+from viperfly.stm32 import pin_number
 
 PARAMETER_FLASH = 0xC_0000
 BATTERY_DIVIDER = 11.0
@@ -39,15 +40,22 @@ class World:
     """`rewired` replaces entries of the board's file, to model a board that was not built as it says."""
 
     def __init__(
-        self, scenario: Scenario, seed: int, plant: str, flash: bytearray, rewired: Mapping[str, Any]
+        self,
+        hardware: Hardware,
+        variation: Variation,
+        flash: bytearray,
+        *,
+        seed: int = 1,
+        plant: str = "builtin",
+        uptime_s: float = 0.0,
+        rewired: Mapping[str, Any] | None = None,
     ) -> None:
-        hardware = scenario.hardware
-        self.wiring = wiring = runpy.run_path(str(build.board_source(hardware.board))) | dict(rewired)
+        self.wiring = wiring = runpy.run_path(str(build.board_source(hardware.board))) | dict(rewired or {})
         self.clock = clock = Clock()
-        mcu = Mcu(clock, flash, seed, scenario.uptime_s)
+        mcu = Mcu(clock, flash, seed, uptime_s)
         mcu.firmware = wiring["FIRMWARE"]
         self.mcu: Mcu = mcu
-        airframe, self.weather = plants.make(plant, scenario.airframe, seed)
+        airframe, self.weather = plants.make(plant, variation, seed)
         self.airframe = airframe
         self.battery_v = _CHARGED_V
         self._seed = seed
@@ -69,19 +77,19 @@ class World:
         self.uart = mcu.uarts[wiring["RADIO_UART"][0]]
         self.radio = Radio(clock, self.uart, seed)
 
-        ppm_pin = pins.number(wiring["PPM"][2])
+        ppm_pin = pin_number(wiring["PPM"][2])
         self.receiver = Receiver(clock, seed, lambda: mcu.rising_edge(ppm_pin))
         self.escs = [Esc(clock) for _ in range(4)]  # front right, rear left, front left, rear right
         for esc, (_, _, pin) in zip(self.escs, wiring["ESCS"], strict=True):
-            mcu.pulse_receivers[pins.number(pin)] = esc.receive
+            mcu.pulse_receivers[pin_number(pin)] = esc.receive
         if wiring["BATTERY_PIN"]:
-            mcu.voltages[pins.number(wiring["BATTERY_PIN"])] = self._battery_pin_v
+            mcu.voltages[pin_number(wiring["BATTERY_PIN"])] = self._battery_pin_v
         clock.every(self.imu.period_ns, self._step)
 
     @property
     def leds(self) -> list[bool]:
         """Blue, yellow, green and white."""
-        return [self.mcu.pins[pins.number(name)].drives_high for name in self.wiring["LEDS"]]
+        return [self.mcu.pins[pin_number(name)].drives_high for name in self.wiring["LEDS"]]
 
     def calibration(self) -> dict[str, float]:
         """The parameters that a careful calibration of these chips would have left, small errors included."""

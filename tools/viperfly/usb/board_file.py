@@ -6,10 +6,7 @@ from typing import Any
 
 from viperfly import build
 from viperfly.errors import UserError
-from viperfly.sim.chip import pins
-from viperfly.sim.chip.i2c import BUS_PINS
-from viperfly.sim.chip.timers import CHANNEL_PINS
-from viperfly.sim.chip.uart import UART_PINS
+from viperfly.stm32 import ADC_PINS, BUS_PINS, CHANNEL_PINS, STOCK_FIRMWARE, UART_PINS, pin_number
 
 _BUS, _CHANNEL, _AXES = (int, str, str), (int, int, str), (int, int)
 _SHAPES: dict[str, Any] = {
@@ -66,7 +63,7 @@ def _faults(entries: Mapping[str, Any]) -> Iterator[str]:
     yield from _pin_faults(entries)
     yield from _bus_faults(entries)
     yield from _timer_faults(entries)
-    if entries["BATTERY_PIN"] and pins.number(entries["BATTERY_PIN"]) not in pins.ADC_PINS:
+    if entries["BATTERY_PIN"] and pin_number(entries["BATTERY_PIN"]) not in ADC_PINS:
         yield f"BATTERY_PIN: {entries['BATTERY_PIN']} has no ADC"
     for name in ("IMU_AXES", "COMPASS_AXES"):
         if len({abs(axis) for axis in entries[name]} & {1, 2, 3}) != 2:
@@ -75,11 +72,11 @@ def _faults(entries: Mapping[str, Any]) -> Iterator[str]:
 
 def _pin_faults(entries: Mapping[str, Any]) -> Iterator[str]:
     firmware = entries["FIRMWARE"]
-    stock = pins.STOCK_FIRMWARE.get(firmware)
+    stock = STOCK_FIRMWARE.get(firmware)
     taken: dict[str, str] = {}
     for pin, use in pin_uses(entries):
         try:
-            pins.number(pin)
+            pin_number(pin)
         except ValueError:
             yield f"{use}: '{pin}' is not a pin of the chip, such as B6"
         if stock and pin in stock.labels:
@@ -93,7 +90,7 @@ def _pin_faults(entries: Mapping[str, Any]) -> Iterator[str]:
 
 def _bus_faults(entries: Mapping[str, Any]) -> Iterator[str]:
     """A build of MicroPython fixes its buses' pins, and only some builds are known here."""
-    if stock := pins.STOCK_FIRMWARE.get(entries["FIRMWARE"]):
+    if stock := STOCK_FIRMWARE.get(entries["FIRMWARE"]):
         uarts = {number: UART_PINS[number] for number in stock.uarts}
         for name, offered in (("SENSOR_I2C", BUS_PINS), ("OLED_I2C", BUS_PINS), ("RADIO_UART", uarts)):
             choices = [(number, *pair) for number, pair in offered.items()]

@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from viperfly import build
 from viperfly.errors import UserError
-from viperfly.usb import changes, probes
+from viperfly.usb import changes, probes, program
 from viperfly.usb.identity import identify
 from viperfly.usb.repl import Board, BoardError
 from viperfly.usb.report import Report
 from viperfly.usb.upload import installed_board, list_files
 
-MODELLED_TICK_US = 860  # tick_us_max of `viperfly bench`, which needs the emulator; a test compares them
+MODELLED_TICK_US = 805  # tick_us_max of `viperfly bench`, which needs the emulator; a test compares them
 COUNTS_PER_DEG_S, COUNTS_PER_G, _COUNTS_PER_UT = 16.4, 2048, 10.9
 
 _CORE_HZ = 168_000_000
@@ -60,18 +60,19 @@ def check_installation(board: Board, report: Report) -> None:
     present = list_files(board)
     wanted = build.board_files()
     own_board_file = wanted.pop(changes.BOARD)
-    if changes.BOARD not in present or changes.differing(wanted, present):
+    if changes.BOARD not in present or changes.differing(wanted, present) or not program.is_installed(board):
         raise UserError("the board does not hold this version's firmware, whole: run `viperfly flash`")
     if hiding := changes.in_the_way(wanted | {changes.BOARD: own_board_file}, present):
         raise UserError(f"{hiding[0]} does not belong on the board: run `viperfly flash`")
     print(f"{identity}; board file {installed_board(present) or 'of your own'}", flush=True)
 
+    program.load(board)
     board.run(probes.OPEN_BUSES)
     core_hz = board.value("machine.freq()[0]")
     report.check(
         "clock", core_hz == _CORE_HZ, f"{core_hz / 1e6:g} MHz", f"run machine.freq({_CORE_HZ}) at the REPL"
     )
-    is_free = board.value("flash.is_unclaimed()")
+    is_free = board.value(probes.PARAMETER_FLASH_IS_FREE)
     report.check(
         "parameter flash",
         is_free,
@@ -230,7 +231,7 @@ def _check_size(
 
 
 def _check_receiver(board: Board, report: Report, frames_hz: int) -> None:
-    pulses_us, pin = board.rows(probes.PULSES)[0], board.value("board.PPM[2]")
+    pulses_us, pin = board.value("craft.ppm.pulses_us(), board.PPM[2]")
     finding = f"{len(pulses_us)} channels, {frames_hz} frames a second: {' '.join(map(str, pulses_us))} us"
     report.check(
         "receiver",

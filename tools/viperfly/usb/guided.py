@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from viperfly.console import ask
 from viperfly.usb import mounting, probes
 from viperfly.usb.checks import COUNTS_PER_DEG_S, parameter
 from viperfly.usb.mounting import Floats
@@ -25,13 +26,11 @@ _STOP_US, _ABOVE_IDLE_US, _TURN_MS = 1000, 50, 1500
 _POSE_SAMPLES, _MOTION_SAMPLES = 20, 400
 
 
-def ask(question: str, choices: Collection[str] = ()) -> str:
-    """Raises EOFError if nobody is there."""
+def choose(question: str, choices: Collection[str]) -> str:
     while True:
-        print(f"{question} [{'/'.join(choices)}]" if choices else question, end=" ", flush=True)
-        answer = " ".join(input().lower().replace("-", " ").split())
+        answer = " ".join(ask(f"{question} [{'/'.join(choices)}]").lower().replace("-", " ").split())
         answer = _SHORT_FORMS.get(answer, answer)
-        if not choices or answer in choices:
+        if answer in choices:
             return answer
 
 
@@ -69,14 +68,14 @@ def check_motors(board: Board, report: Report) -> None:
                     "motors", False, "the craft refused", "turn the arm switch off, and run this again"
                 )
                 return
-            answer = ask("Which motor turned?", (*_CORNERS, "none", "again"))
+            answer = choose("Which motor turned?", (*_CORNERS, "none", "again"))
         if answer == "none":
             pin = board.value(f"board.ESCS[{output - 1}][2]")
             remedy = f"check the ESC's power, and its signal wire on P{pin}; then `viperfly calibrate esc`"
             report.check(f"output {output}", False, "turns no motor", remedy)
             continue
         outputs[_CORNERS[answer]] = output
-        direction = ask("Which way, seen from above?", ("clockwise", "anticlockwise"))
+        direction = choose("Which way, seen from above?", ("clockwise", "anticlockwise"))
         report.check(
             f"output {output}",
             direction == _MOTORS[_CORNERS[answer]][1],

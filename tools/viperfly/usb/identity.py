@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from viperfly import build
 from viperfly.errors import UserError
-from viperfly.sim.chip.pins import STOCK_FIRMWARE
+from viperfly.stm32 import STOCK_FIRMWARE
 from viperfly.usb import board_file
 from viperfly.usb.repl import Board
 

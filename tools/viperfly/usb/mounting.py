@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from numpy.typing import NDArray
 
-from viperfly.sim.rotation import Quaternion, to_body, turned
+from viperfly.rotation import Quaternion, to_body, turned
 
 Floats = NDArray[np.float64]
 Axes = tuple[int, int]  # the chip axes that point forward and up: 1 to 3, signed

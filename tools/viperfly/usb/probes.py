@@ -1,8 +1,8 @@
 """MicroPython source that `viperfly doctor` sends to the board. None of it is stored there."""
 
-from viperfly import onboard
+from viperfly.compiler.source import known_in
 
-# These run on a clear heap, with the firmware's own drivers and nothing else on the bus.
+# These run with the program loaded but not started: its own drivers, and nothing else on the bus.
 
 OPEN_BUSES = """
 import board, machine, time
@@ -37,6 +37,7 @@ def measure(start, sample, wanted):
     print(repr((None, spent, errors, [list(values) for values in samples])))
 """
 
+PARAMETER_FLASH_IS_FREE = "flash.is_unclaimed({RING})".format_map(known_in("firmware.settings.store"))
 LINES = "[(name, machine.Pin(name).value()) for name in board.SENSOR_I2C[1:] + board.OLED_I2C[1:]]"
 SCAN = "{number: bus.recover() or bus.i2c.scan() for number, bus in buses.items()}"
 
@@ -88,28 +89,23 @@ finally:
     pyb.Timer(6).deinit()
 """
 
-# These run beside the tick, which goes on after the main loop has stopped. The heap is then scarce.
+# These run beside the tick, which goes on after the main loop has stopped.
 
-_SLOTS = {**vars(onboard.load("firmware.slots")), **vars(onboard.load("drivers.slots"))}
+_SLOTS = known_in("firmware.tick.slots")
 
 FREE_HEAP = "__import__('gc').collect() or __import__('gc').mem_free()"
 
 TICK = """
 import time
-frames, longest = craft.ppm.state[{PPM_FRAMES}], 0
+frames, longest = craft.ppm.frames(), 0
 began = time.ticks_ms()
 for _ in range(15):
     time.sleep_ms(100)
     longest = max(longest, craft.status[{LONGEST_TICK_US}])
 print((
     longest, craft.status[{PERIOD_US}], craft.status[{BUS_ERRORS}],
-    (craft.ppm.state[{PPM_FRAMES}] - frames) % 256 * 1000 // time.ticks_diff(time.ticks_ms(), began),
+    (craft.ppm.frames() - frames) % 256 * 1000 // time.ticks_diff(time.ticks_ms(), began),
 ))
-""".format_map(_SLOTS)
-
-PULSES = """
-ppm = craft.ppm.state
-print(list(ppm[ppm[{PPM_NEWEST}] :][: max(ppm[{PPM_CHANNELS}], 0)]))
 """.format_map(_SLOTS)
 
 HALTED = "craft.status[{STATE}] == {HALTED}".format_map(_SLOTS)

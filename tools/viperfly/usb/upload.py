@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from viperfly import build
 from viperfly.errors import UserError
-from viperfly.usb import changes
+from viperfly.usb import changes, program
 from viperfly.usb.changes import BOARD, BOOT, MAIN, SCRATCH, Entry
 from viperfly.usb.identity import Identity, identify
 from viperfly.usb.repl import Board, BoardError
@@ -70,6 +70,7 @@ def upload(board: Board, chosen: str | None, *, erase: bool = False) -> None:
         present = {}
     chosen = chosen or _choose_board(identity, present)
     identity.check_suits(chosen)
+    program.check_room(board)
     wanted = build.board_files(chosen)
     print(f"{identity}; board file {chosen}")
     if "MSC" in (board.value("__import__('pyb').usb_mode()") or ""):
@@ -97,15 +98,19 @@ def _choose_board(identity: Identity, present: Mapping[str, Entry]) -> str:
 def _erase(board: Board, wanted: Mapping[str, bytes], present: Mapping[str, Entry]) -> None:
     ours = set(wanted) - set(changes.differing(wanted, present))
     files = {path for path, entry in present.items() if entry.digest}
-    _keep_copies(board, sorted(files - ours - {*_FACTORY_DOCUMENTS, SCRATCH}))
+    _keep_copies(
+        board, sorted(files - ours - {*_FACTORY_DOCUMENTS, SCRATCH, *changes.left_by_release_1(present)})
+    )
     board.run(_FORMAT)
 
 
 def _bring_up_to_date(board: Board, wanted: Mapping[str, bytes], present: Mapping[str, Entry]) -> None:
     block_bytes, _, _, free_blocks, *_ = board.value("os.statvfs('/flash')")
     plan = changes.plan(wanted, present, block_bytes)
-    if not plan.write:
-        print(f"all {len(wanted)} files are up to date")
+    image_bytes = 0 if program.is_installed(board) else len(build.program())
+    if not plan.write and not image_bytes:
+        program.load(board)
+        print(f"the program and its {len(wanted)} files are up to date")
         return
     if (short_bytes := plan.needed_bytes - free_blocks * block_bytes) > 0:
         others = [path for path in present if present[path].digest and path not in (*wanted, *plan.remove)]
@@ -119,27 +124,28 @@ def _bring_up_to_date(board: Board, wanted: Mapping[str, bytes], present: Mappin
     for path in plan.remove:
         board.run(f"os.{'remove' if present[path].digest else 'rmdir'}({path!r})")
     board.run("os.sync()")
-    for path in plan.make_folders:
-        board.run(f"os.mkdir({path!r})")
-    total_bytes = sum(len(wanted[path]) for path in plan.write)
+    total_bytes = image_bytes + sum(len(wanted[path]) for path in plan.write)
     with tqdm(total=total_bytes, unit="B", unit_scale=True, leave=False, disable=None) as progress:
-        for path in plan.write:
-            if path == MAIN:
-                _verify(board, {other: wanted[other] for other in wanted if other != MAIN})
-            _write(board, path, wanted[path])
-            progress.update(len(wanted[path]))
-    _verify(board, wanted)
+        if image_bytes:
+            program.write(board, progress.update)
+        before_main = {path: content for path, content in wanted.items() if path != MAIN}
+        for path in plan.write[:-1]:
+            _write(board, path, before_main[path])
+            progress.update(len(before_main[path]))
+        _verify(board, before_main)
+        program.load(board)
+        if plan.write:
+            _write(board, MAIN, wanted[MAIN])
+            _verify(board, wanted)
     removed = len({path.lower() for path in plan.remove} - {MAIN})
-    written = f"{len(plan.write)} of {len(wanted)} files ({total_bytes} bytes)"
-    print(f"wrote {written}, removed {removed}, verified all")
+    written = f"{'the program and ' if image_bytes else ''}{len(plan.write)} of {len(wanted)} files"
+    print(f"wrote {written} ({total_bytes} bytes), removed {removed}, verified all")
 
 
 def _write(board: Board, path: str, content: bytes) -> None:
-    if path in (BOOT, BOARD, MAIN):  # the next start, or the next upload, acts on whatever these hold
-        board.write_file(SCRATCH, content)
-        board.run(f"os.rename({SCRATCH!r}, {path!r})")
-    else:
-        board.write_file(path, content)
+    """Never half of it: the next start, or the next upload, acts on whatever each file holds."""
+    board.write_file(SCRATCH, content)
+    board.run(f"os.rename({SCRATCH!r}, {path!r})")
 
 
 def _verify(board: Board, wanted: Mapping[str, bytes]) -> None:

@@ -4,6 +4,7 @@
 
 #include "py/gc.h"
 #include "py/mphal.h"
+#include "py/objfun.h"
 #include "py/objtype.h"
 #include "py/runtime.h"
 
@@ -49,7 +50,7 @@ void inspect_value(void) {
     }
 }
 
-static bool find_name(const mp_map_t *map, mp_obj_t function, const char *owner, int depth) {
+static bool find_name(const mp_map_t *map, mp_obj_t function, const char *owner, bool is_module) {
     for (size_t slot = 0; slot < map->alloc; slot++) {
         if (!mp_map_slot_is_filled(map, slot)) {
             continue;
@@ -60,8 +61,8 @@ static bool find_name(const mp_map_t *map, mp_obj_t function, const char *owner,
             HOST("found_buffer:bi", (mp_int_t)host_text, snprintf(host_text, sizeof(host_text), "%s.%s", owner, name), 's');
             return true;
         }
-        if ((depth == 0 || mp_obj_is_type(value, &mp_type_type)) && depth < 2 && members_of(value)
-            && find_name(members_of(value), function, name, depth + 1)) {
+        if (is_module && mp_obj_is_type(value, &mp_type_type) && members_of(value)
+            && find_name(members_of(value), function, name, false)) {
             return true;
         }
     }
@@ -70,7 +71,8 @@ static bool find_name(const mp_map_t *map, mp_obj_t function, const char *owner,
 
 // Report a function's name as "module.function" or "Class.method".
 void inspect_name(mp_obj_t function) {
-    find_name(&MP_STATE_VM(mp_loaded_modules_dict).map, function, "", 0);
+    const mp_map_t *globals = &((mp_obj_fun_bc_t *)MP_OBJ_TO_PTR(function))->context->module.globals->map;
+    find_name(globals, function, mp_obj_str_get_str(member(globals, "__name__")), true);
 }
 
 // The exception to the rule above: collect, then report the free bytes. Only at a host call of the main program.

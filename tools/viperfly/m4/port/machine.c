@@ -143,7 +143,7 @@ static const mp_rom_map_elem_t uart_table[] = {
     ENTRY(MP_QSTR_any, uart_any_obj),
     ENTRY(MP_QSTR_read, mp_stream_read_obj),
     ENTRY(MP_QSTR_readinto, mp_stream_readinto_obj),
-    ENTRY(MP_QSTR_write, mp_stream_write_obj),
+    ENTRY(MP_QSTR_write, mp_stream_write1_obj), // as from 1.27: one try, which may come back short
 };
 static MP_DEFINE_CONST_DICT(uart_locals, uart_table);
 static const mp_stream_p_t uart_stream = {.read = uart_read, .write = uart_write};

@@ -1,10 +1,10 @@
-/* The STM32F405 as stock MicroPython divides it: code after the filesystem, 100 KB heap, 16 KB stack. */
+/* The STM32F405 as stock MicroPython divides it: code after the filesystem, a heap and a 16 KB stack. */
 MEMORY {
     FLASH (rx) : ORIGIN = 0x08020000, LENGTH = 640K
     RAM (rwx) : ORIGIN = 0x20000000, LENGTH = 12K
 }
-heap_start = 0x20003000;
 heap_end = 0x2001c000;
+heap_start = heap_end - 101608; /* the smallest of the stock builds': the Feather's, in 1.29 */
 stack_top = 0x20020000;
 
 ENTRY(reset)

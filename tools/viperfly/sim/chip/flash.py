@@ -1,9 +1,9 @@
 """The chip's flash: its controller's registers (ST RM0090), and the port's cached block device."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from viperfly.m4.cpu import FLASH_BASE, FLASH_BYTES
-from viperfly.m4.script import disk_control
+from viperfly.m4.script import disk_control, disk_image
 from viperfly.sim import noise
 from viperfly.sim.clock import MS, SECOND, US, Clock, Interrupt
 
@@ -12,6 +12,7 @@ _SECTOR_STARTS = [size * _KB for size in (0, 16, 32, 48, 64, 128, 256, 384, 512,
 _ERASE_NS = {16 * _KB: 400 * MS, 64 * _KB: 1100 * MS, 128 * _KB: 2000 * MS}
 _PROGRAM_WORD_NS = 16 * US
 DISK_START, DISK_BYTES = 16 * _KB, 112 * _KB
+PROGRAM_START = _SECTOR_STARTS[9]
 _BLOCK_BYTES = 512
 _IOCTL_DEINIT, _IOCTL_SYNC = 2, 3
 _TIDY_PRIORITY, _TIDY_EVERY_NS, _WRITE_BACK_AFTER_NS = 6, 512 * MS, 5 * SECOND
@@ -25,6 +26,12 @@ _PROGRAM, _ERASE, _START, _LOCK = 1, 2, 1 << 16, 1 << 31
 
 def blank() -> bytearray:
     return bytearray(b"\xff" * FLASH_BYTES)
+
+
+def install(memory: bytearray, files: Mapping[str, bytes], program: bytes) -> None:
+    """As an upload to a new board would leave it."""
+    memory[DISK_START : DISK_START + DISK_BYTES] = disk_image(files, DISK_BYTES)
+    memory[PROGRAM_START : PROGRAM_START + len(program)] = program
 
 
 class Flash:

@@ -7,8 +7,10 @@ from viperfly.sim.chip.pins import ALTERNATE, Pin
 from viperfly.sim.clock import MS, SECOND, Clock
 
 ENODEV, EINVAL, ETIMEDOUT = 19, 22, 110
-BUS_PINS = {1: ("B6", "B7"), 2: ("B10", "B11")}
+CLOCK_REGISTERS = {0x4000_541C: 1, 0x4000_581C: 2}
 _PERIPHERAL_HZ = 42_000_000
+_FAST_MODE, _DUTY_16_TO_9, _DIVIDER = 1 << 15, 1 << 14, 0xFFF
+_FASTEST_HZ = 400_000
 
 
 class Device(Protocol):
@@ -34,13 +36,22 @@ class I2cBus:
         self._in_use = False
 
     def set_up(self, frequency_hz: int, timeout_us: int) -> None:
-        frequency_hz = min(frequency_hz, 400_000)
+        frequency_hz = min(frequency_hz, _FASTEST_HZ)
         clocks_per_bit = 2 if frequency_hz <= 100_000 else 25
         divider = -(-_PERIPHERAL_HZ // (frequency_hz * clocks_per_bit))
         self._bit_ns = SECOND * divider * clocks_per_bit / _PERIPHERAL_HZ
         self._timeout_ms = -(-timeout_us // 1000)
         self._scl.mode = self._sda.mode = ALTERNATE
         self._in_use = False
+
+    def set_clock(self, register: int) -> None:
+        """A write to CCR (ST RM0090, 27.6.8). It cannot bring back a peripheral that has been reset."""
+        clocks_per_bit = 2 if not register & _FAST_MODE else 25 if register & _DUTY_16_TO_9 else 3
+        clocks = clocks_per_bit * (register & _DIVIDER)
+        if self._in_use or clocks * _FASTEST_HZ < _PERIPHERAL_HZ:
+            raise AssertionError("the I2C clock was changed during a transfer, or set above 400 kHz")
+        if self._bit_ns:
+            self._bit_ns = SECOND * clocks / _PERIPHERAL_HZ
 
     def wedge(self) -> None:
         """A chip loses count in the middle of a byte, and holds SDA until it is clocked through the rest."""

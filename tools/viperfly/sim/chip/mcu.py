@@ -4,11 +4,12 @@ from collections.abc import Callable
 from typing import NoReturn
 
 from viperfly.sim.chip import flash, pins, timers
-from viperfly.sim.chip.i2c import BUS_PINS, I2cBus
-from viperfly.sim.chip.uart import UART_PINS, Uart
+from viperfly.sim.chip.i2c import CLOCK_REGISTERS, I2cBus
+from viperfly.sim.chip.uart import Uart
 from viperfly.sim.chip.usb import Usb
 from viperfly.sim.chip.watchdog import Watchdog
 from viperfly.sim.clock import MAIN_PRIORITY, MS, US, Clock
+from viperfly.stm32 import ADC_PINS, BUS_PINS, STOCK_FIRMWARE, UART_PINS, StockFirmware, pin_number
 
 SOFT_RESET, POWER_ON_RESET, HARD_RESET, WATCHDOG_RESET = range(4)
 _TICKS_MASK = 2**30 - 1
@@ -35,7 +36,7 @@ class Mcu:
         self.pins = [pins.Pin() for _ in range(48)]
         self.flash = flash.Flash(clock, flash_memory, seed)
         self.buses = {
-            number: I2cBus(clock, self.pins[pins.number(scl)], self.pins[pins.number(sda)], seed + number)
+            number: I2cBus(clock, self.pins[pin_number(scl)], self.pins[pin_number(sda)], seed + number)
             for number, (scl, sda) in BUS_PINS.items()
         }
         self.uarts = {number: Uart(clock) for number in UART_PINS}
@@ -54,7 +55,7 @@ class Mcu:
         self.in_main: Callable[[], None] | None = None
 
         self._bus_of_pin = {
-            pins.number(pin): self.buses[bus] for bus, pair in BUS_PINS.items() for pin in pair
+            pin_number(pin): self.buses[bus] for bus, pair in BUS_PINS.items() for pin in pair
         }
         self._clock_offset_ns = round(uptime_s * 1000) * MS
         self._cause = POWER_ON_RESET
@@ -123,9 +124,9 @@ class Mcu:
     def pin_find(self, name: str) -> int:
         return self._stock().find(name)
 
-    def _stock(self) -> pins.StockFirmware:
+    def _stock(self) -> StockFirmware:
         """A build that is not known here is taken to be like the pyboard's."""
-        return pins.STOCK_FIRMWARE.get(self.firmware, pins.STOCK_FIRMWARE["PYBV11"])
+        return STOCK_FIRMWARE.get(self.firmware, STOCK_FIRMWARE["PYBV11"])
 
     def pin_init(self, pin: int, mode: int, pull: int, level: int) -> None:
         if mode not in (pins.IN, pins.OUT, pins.OPEN_DRAIN, pins.ANALOG) or pull not in range(3):
@@ -147,7 +148,7 @@ class Mcu:
             timer.rising_edge(pin)
 
     def adc_init(self, pin: int) -> None:
-        if pin not in pins.ADC_PINS:
+        if pin not in ADC_PINS:
             raise ValueError("that pin doesn't have ADC capabilities")
         self.pins[pin].mode = pins.ANALOG
 
@@ -218,7 +219,7 @@ class Mcu:
             raise ValueError("set baudrate is not within 5% of desired value")
         self.uarts[number].set_up(baud, capacity)
         for name in UART_PINS[number]:
-            self.pins[pins.number(name)].mode = pins.ALTERNATE
+            self.pins[pin_number(name)].mode = pins.ALTERNATE
 
     def uart_any(self, number: int) -> int:
         if self.in_main:
@@ -278,6 +279,12 @@ class Mcu:
             raise ValueError(f"reading address {address:#x} is not modelled")
         buffer[:] = value.to_bytes(4, "little")[: len(buffer)]
 
+    def store_word(self, address: int, value: int) -> None:
+        """Through a pointer, and not `machine.mem32`."""
+        if address not in timers.COMPARE_REGISTERS:
+            raise AssertionError(f"a pointer's store to address {address:#x} is not modelled")
+        self.timer_write(*timers.COMPARE_REGISTERS[address], value)
+
     def memory_write(self, address: int, data: bytes) -> None:
         address = _aligned(address, len(data))
         value = int.from_bytes(data, "little")
@@ -285,6 +292,8 @@ class Mcu:
             self.flash.program(address, bytes(data))
         elif address in flash.REGISTERS:
             self.flash.write_register(address, value)
+        elif address in CLOCK_REGISTERS:
+            self.buses[CLOCK_REGISTERS[address]].set_clock(value)
         elif address in _BACKUP_REGISTERS:
             if self._power_control & 1 << 8:
                 self._backup[address] = value

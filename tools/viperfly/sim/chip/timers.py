@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from viperfly.sim.chip import pins
 from viperfly.sim.clock import SECOND, Clock, Interrupt
+from viperfly.stm32 import CHANNEL_PINS, pin_number
 
 PWM, INPUT_CAPTURE = 0, 8
 IRQ_NUMBERS = {
@@ -24,20 +24,24 @@ IRQ_NUMBERS = {
 }
 _PORT_PRIORITY = 13
 
-# The pins that can carry each channel, in channel order (STM32F405 datasheet, alternate functions).
-CHANNEL_PINS = {
-    1: ("A8", "A9", "A10", "A11"),
-    2: ("A0 A5 A15", "A1 B3", "A2 B10", "A3 B11"),
-    3: ("A6 B4 C6", "A7 B5 C7", "B0 C8", "B1 C9"),
-    4: ("B6", "B7", "B8", "B9"),
-    5: ("A0", "A1", "A2", "A3"),
-    8: ("C6", "C7", "C8", "C9"),
-    9: ("A2", "A3"),
-    10: ("B8",),
-    11: ("B9",),
-    12: ("B14", "B15"),
-    13: ("A6",),
-    14: ("A7",),
+_ADDRESSES = {  # of the timers that have channels (ST RM0090, memory map)
+    1: 0x4001_0000,
+    2: 0x4000_0000,
+    3: 0x4000_0400,
+    4: 0x4000_0800,
+    5: 0x4000_0C00,
+    8: 0x4001_0400,
+    9: 0x4001_4000,
+    10: 0x4001_4400,
+    11: 0x4001_4800,
+    12: 0x4000_1800,
+    13: 0x4000_1C00,
+    14: 0x4000_2000,
+}
+COMPARE_REGISTERS = {
+    address + offset: (number, channel)
+    for number, address in _ADDRESSES.items()
+    for channel, offset in enumerate((0x34, 0x38, 0x3C, 0x40)[: len(CHANNEL_PINS[number])], 1)
 }
 
 
@@ -112,7 +116,7 @@ class Timer:
 
     def connect(self, channel: int, mode: int, pin: int, width: int) -> None:
         choices = CHANNEL_PINS.get(self.number, ())
-        if not 1 <= channel <= len(choices) or pin not in map(pins.number, choices[channel - 1].split()):
+        if not 1 <= channel <= len(choices) or pin not in map(pin_number, choices[channel - 1].split()):
             raise ValueError(f"that pin doesn't have an af for Timer({self.number}) channel {channel}")
         self.registers[channel] = width
         if mode == PWM:

@@ -4,8 +4,6 @@ from collections.abc import Callable
 
 from viperfly.sim.clock import MS, SECOND, Clock
 
-UART_PINS = {1: ("B6", "B7"), 2: ("A2", "A3"), 3: ("B10", "B11"), 4: ("A0", "A1"), 6: ("C6", "C7")}
-
 
 def take(source: bytearray, buffer: memoryview) -> int:
     count = min(len(source), len(buffer))
@@ -19,7 +17,7 @@ class Uart:
         self.on_byte: Callable[[int, int], None] = lambda byte, arrival_ns: None  # sent by the board
         self.baud = 0  # 0 while it is off
         self.received = bytearray()
-        self.overruns = 0
+        self.overruns = self.short_writes = 0
         self._clock = clock
         self._capacity = 0
         self._idle_ns = 0
@@ -45,10 +43,19 @@ class Uart:
         return take(self.received, buffer)
 
     def write(self, data: bytes) -> int:
-        """Polled, with room for two bytes: the line goes idle during a long interrupt."""
+        """Polled, with room for two bytes: the line goes idle during a long interrupt.
+
+        From 1.27 the port comes back short if such an interrupt outlasts its timeout. On the chip that
+        depends on where in the polling the interrupt falls; here it always does.
+        """
         clock, byte_ns = self._clock, 10 * SECOND // self.baud
-        for byte in data:
+        timeout_ms = 2 * (13_000 // self.baud + 2)
+        for count, byte in enumerate(data):
+            began_ms = clock.now_ns // MS
             clock.wait_until(self._idle_ns - byte_ns)
+            if count and clock.now_ns // MS - began_ms >= timeout_ms:
+                self.short_writes += 1
+                return count
             self._idle_ns = max(self._idle_ns, clock.now_ns) + byte_ns
             self.on_byte(byte, self._idle_ns)
         clock.wait_until(self._idle_ns)

@@ -7,11 +7,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from viperfly.rotation import to_body
 from viperfly.sim import noise
 from viperfly.sim.airframe import Airframe
 from viperfly.sim.clock import SECOND, Clock
 from viperfly.sim.parts.mounting import chip_from_body
-from viperfly.sim.rotation import to_body
 
 _EARTH_UT = (0.0, 20.0, -44.0)
 _NOISE_UT = 0.14

@@ -1,0 +1,194 @@
+"""Import the program from its image in flash, and leave its code there. docs/storage.md has the format.
+
+MicroPython copies all that it imports to the heap. But code runs from any address, and a function finds
+its code through one pointer, as a string does its text. So, module by module, each is pointed at the same
+bytes in flash, and the collector takes the copies. That leans on MicroPython's insides, so no pointer is
+changed unless the bytes are equal, and a function that cannot be moved stops the start.
+"""
+
+import gc
+import struct
+import sys
+from binascii import crc32
+from io import BytesIO
+
+import vfs
+from uctypes import bytearray_at
+
+from viper import TYPE_CHECKING, const, inline, micropython, ptr8, ptr32
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+    from typing import Any
+
+_IMAGE = const(0x080A0000)  # sector 9
+_IMAGE_END = const(0x080C0000)
+_RAM = const(0x20000000)
+_RAM_END = const(0x20020000)
+
+_MAGIC = const(b"VFPG")
+_VERSION = const(1)
+_HEADER = const("<4sH2sII")  # magic, version, spare, then the length and the CRC-32 of the rest
+_MODULE = const("<4H")  # lengths of its name and of its .mpy file; how many constants and places it has
+_LENGTH_BITS = const(15)  # a place is one word: how far into the image some bytes stand, and how many
+
+# The words of MicroPython's objects, in 1.25 to 1.29 (py/: objfun.h, emitglue.h, objstr.h, objtuple.h, bc.h).
+_TYPE = const(0)
+_FUNCTION_MODULE = const(1)
+_FUNCTION_INNER = const(2)  # a table of the functions inside it
+_FUNCTION_CODE = const(3)
+_INNER_CODE = const(1)
+_TEXT_LENGTH = const(2)
+_TEXT_BYTES = const(3)
+_TUPLE_LENGTH = const(1)
+_TUPLE_ITEMS = const(2)
+_MODULE_CONSTANTS = const(3)
+
+_MOUNT_POINT = const("/program")
+_ALIAS = const("module")  # each is imported under this name, since every file's path would stay on the heap
+_FILE_PATH = const("/module.mpy")
+_REGULAR_FILE = const(0x8000)
+_COLLECT_AFTER_BYTES = const(4096)
+
+
+class ProgramError(Exception):
+    """The program cannot be run, so the craft cannot arm."""
+
+
+class Program:
+    def __init__(self) -> None:
+        self._next = _IMAGE
+        magic, version, _, length, checksum = self._unpack(_HEADER)
+        self._end = self._next + length
+        is_ours = magic == _MAGIC and version == _VERSION and self._end <= _IMAGE_END
+        if not is_ours or crc32(bytearray_at(self._next, length)) != checksum:
+            raise ProgramError("no whole program in flash, so it cannot arm: run viperfly flash")
+
+    def load(self, until: str = "") -> None:
+        """Import the modules that are left, or up to one. The image has each after those that it needs."""
+        search_path, name, collected = sys.path[:], None, self._next
+        vfs.mount(self, _MOUNT_POINT)
+        sys.path[:] = [_MOUNT_POINT]
+        try:
+            while self._next < self._end and name != until:
+                name = self._load_module()
+                if self._next - collected > _COLLECT_AFTER_BYTES:  # so that the next ones fill the holes
+                    collected = self._next
+                    gc.collect()
+        finally:
+            sys.path[:] = search_path
+            vfs.umount(_MOUNT_POINT)
+        if not until:
+            del sys.modules["loader"]  # its work is done, and its own code is on the heap
+
+    def _load_module(self) -> str:
+        name_bytes, mpy_bytes, constants, count = self._unpack(_MODULE)
+        places = self._take(4 * count)
+        name_in_flash = self._take(name_bytes)
+        self._content = self._take(mpy_bytes)
+        self._take(-self._next % 4)
+
+        __import__(_ALIAS)
+        module = sys.modules.pop(_ALIAS)
+        name = str(name_in_flash, "utf-8")  # MicroPython knows that word by now, and makes no copy
+        for function in _claim(module, name):  # none is running: the module's own code has ended
+            if not _move_code(id(function), id(module), places):
+                raise ProgramError("this MicroPython cannot run %s from flash, so it cannot arm" % name)
+        _move_texts(_word(id(module), _MODULE_CONSTANTS), constants, places)
+
+        sys.modules[name] = module
+        package, _, leaf = name.rpartition(".")
+        if package:
+            setattr(sys.modules[package], leaf, module)
+        return name
+
+    def _take(self, length: int) -> bytearray:
+        self._next += length
+        return bytearray_at(self._next - length, length)
+
+    def _unpack(self, layout: str) -> "tuple[Any, ...]":
+        return struct.unpack(layout, self._take(struct.calcsize(layout)))
+
+    # To `import`, it is a filesystem that holds one file.
+
+    def mount(self, *_: object) -> None:
+        pass
+
+    umount = mount
+
+    def stat(self, path: str) -> "tuple[int, ...]":
+        if path != _FILE_PATH:
+            raise OSError
+        return _REGULAR_FILE, 0, 0, 0, 0, 0, 0, 0, 0, 0
+
+    def open(self, *_: object) -> BytesIO:
+        return BytesIO(self._content)
+
+
+@inline
+def _in_ram(address: int, length: int) -> bool:
+    return address >= _RAM and address <= _RAM_END - length and address & 3 == 0
+
+
+@micropython.viper
+def _word(address: int, index: int) -> int:
+    """Of an object on the heap. 0 for one that is not there, or for a word that is no address or count."""
+    word = ptr32(address)[index] if _in_ram(address, 4 * index + 4) else 0
+    return word if word > 0 and word < _RAM_END else 0
+
+
+@micropython.viper
+def _repoint(owner: int, pointer: int, shortest: int, places: bytearray) -> int:
+    """Turn a word of `owner` to the first place with the same bytes. Returns where that ends; 0 for none."""
+    on_heap = int(_word(owner, pointer))
+    count = int(len(places)) >> 2
+    listed = ptr32(places)
+    for index in range(count):  # they come longest first, so a match is never just a beginning
+        length = listed[index] & (1 << _LENGTH_BITS) - 1
+        in_flash = _IMAGE + (listed[index] >> _LENGTH_BITS & _IMAGE_END - _IMAGE - 1)
+        if length >= shortest and _in_ram(on_heap, length):
+            same = 0
+            while same < length and ptr8(on_heap)[same] == ptr8(in_flash)[same]:
+                same += 1
+            if same == length:
+                ptr32(owner)[pointer] = in_flash
+                return in_flash + length
+    return 0
+
+
+def _move_code(function: int, module: int, places: bytearray) -> bool:
+    """Both by address. False, with nothing changed, if the function is not as expected."""
+    if _IMAGE <= _word(function, _FUNCTION_CODE) < _IMAGE_END:  # it went with the module that it came from
+        return True
+    end = _word(function, _FUNCTION_MODULE) == module and _repoint(function, _FUNCTION_CODE, 1, places)
+    inner = _word(function, _FUNCTION_INNER)
+    for index in range(
+        bytearray_at(end, 1)[0] if end and inner else 0
+    ):  # in a .mpy file, their count follows
+        _repoint(_word(inner, index), _INNER_CODE, 1, places)
+    return bool(end)
+
+
+def _move_texts(table: int, length: int, places: bytearray) -> None:
+    """Of the strings and bytes in a table of objects. One that is not as expected just stays."""
+    for index in range(length):
+        constant = _word(table, index)
+        kind = _word(constant, _TYPE)
+        if kind == id(tuple):
+            _move_texts(constant + 4 * _TUPLE_ITEMS, _word(constant, _TUPLE_LENGTH), places)
+        elif kind == id(str) or kind == id(bytes):  # with the zero that ends it
+            _repoint(constant, _TEXT_BYTES, _word(constant, _TEXT_LENGTH) + 1, places)
+
+
+def _claim(module: "Any", name: str) -> "Iterator[object]":
+    """Give a module and its classes their true name, and yield their functions."""
+    kinds = type(_move_code), type(_repoint), type(_claim)  # bytecode, viper and generator
+    module.__name__ = name
+    for member in module.__dict__.values():
+        if type(member) in kinds:
+            yield member
+        elif isinstance(member, type) and getattr(member, "__module__", None) == _ALIAS:
+            member.__module__ = name
+            for method in member.__dict__.values():
+                if type(method) in kinds:
+                    yield method

@@ -1,0 +1,49 @@
+"""The commands that work at any time. The others go on to `ground_commands.py`."""
+
+from firmware.radio.command import ACCEPTED, DENIED, FAILED, Command
+from firmware.radio.ground_commands import GroundCommands
+from firmware.radio.mavlink import Request
+from firmware.radio.messages import AUTOPILOT_VERSION
+from firmware.radio.port import Port
+from firmware.radio.streams import Streams
+from viper import const
+
+# Of MAV_CMD.
+_COMPONENT_ARM_DISARM = const(400)
+_SET_MESSAGE_INTERVAL = const(511)
+_REQUEST_MESSAGE = const(512)
+_REQUEST_AUTOPILOT_CAPABILITIES = const(520)
+
+
+class Commands:
+    def __init__(self, port: Port, streams: Streams, on_the_ground: GroundCommands) -> None:
+        self.carry_on = on_the_ground.carry_on
+        self.port = port
+        self.streams = streams
+        self.on_the_ground = on_the_ground
+
+    def obey(self, request: Request) -> None:
+        command = Command(request, self.port)
+        message_number, interval_us = command.parameters[:2]
+        if command.number == _SET_MESSAGE_INTERVAL:
+            command.answer(
+                ACCEPTED if self.streams.set_period(message_number, interval_us / 1000) else DENIED
+            )
+        elif command.number == _REQUEST_MESSAGE:
+            self._send_once(command, message_number)
+        elif command.number == _REQUEST_AUTOPILOT_CAPABILITIES:
+            self._send_once(command, AUTOPILOT_VERSION.number)
+        elif command.number == _COMPONENT_ARM_DISARM:
+            command.answer(DENIED, "use the arm switch")
+        else:
+            try:
+                self.on_the_ground.obey(command)
+            except Exception:
+                command.answer(FAILED)
+                raise
+
+    def _send_once(self, command: Command, message_number: float) -> None:
+        stream = self.streams.find(message_number)
+        command.answer(ACCEPTED if stream else DENIED)
+        if stream:
+            self.streams.send_once(stream)

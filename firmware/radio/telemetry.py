@@ -1,0 +1,193 @@
+"""What the craft reports about itself, as the fields of MAVLink messages.
+
+MAVLink's body axes are forward, right and down: the firmware's y, x and -z.
+"""
+
+import math
+
+from ahrs.slots import ALTITUDE_MM, CLIMB_MM_S, RATES
+from control.slots import LEVELLING, ONE, RATE_PER_RAD_S, TARGETS, THROTTLE, WANTED_PITCH, WANTED_ROLL
+from drivers.slots import ACCEL_COUNTS, GYRO_COUNTS, IMU
+from firmware.tick.slots import (
+    ARMED,
+    BLIND_US,
+    BLIND_WHEN_LOST_US,
+    BUS_ERRORS,
+    HAS_BAROMETER,
+    HAS_COMPASS,
+    LINKED,
+    LONGEST_TICK_US,
+    MODE,
+    PERIOD_US,
+    STATE,
+)
+from viper import TYPE_CHECKING, const
+
+if TYPE_CHECKING:
+    from array import array
+    from typing import Any
+
+    from ahrs.altitude import AltitudeFilter
+    from ahrs.attitude import Ahrs
+    from drivers.esc import Escs
+    from drivers.ppm import Ppm
+    from firmware.loop.battery import Battery
+    from firmware.tick.sensors import Sensors
+    from firmware.tick.supervisor import Supervisor
+
+    Fields = tuple[Any, ...]
+
+_QUADROTOR = const(2)
+_GENERIC_AUTOPILOT = const(0)
+_PILOTED = const(0x51)  # base mode: manual input, stabilised, with a custom mode
+_ARMED_FLAG = const(0x80)
+_MAVLINK_VERSION = const(3)
+_SYSTEM_STATES = const((3, 4, 5, 4, 6))  # by STATE: standby, active, critical, active, emergency
+_CAPABILITIES = const(0x2200A)  # float parameters, COMMAND_INT, MAVLink 2, integers cast to float
+_RELEASE = const(0x000100FF)  # 0.1.0, official
+_IGNORE_ATTITUDE = const(0x80)
+_UNKNOWN = const(0xFFFF)
+_UNKNOWN_STRENGTH = const(0xFF)
+_MOST_CHANNELS = const(18)
+_RECEIVER_SILENT_MS = const(200)
+
+# Bits of MAV_SYS_STATUS_SENSOR.
+_IMU = const(0b11)
+_COMPASS = const(1 << 2)
+_BAROMETER = const(1 << 3)
+_RECEIVER = const(1 << 16)
+_AHRS = const(1 << 21)
+_BATTERY = const(1 << 25)
+_READY_TO_ARM = const(1 << 28)
+
+
+def _turned(values: "Any", start: int, scale: float) -> "Fields":
+    x, y, z = values[start : start + 3]
+    return y * scale, x * scale, -z * scale
+
+
+def _quaternion(roll: float, pitch: float, heading: float) -> "Fields":
+    halves = roll / 2, pitch / 2, heading / 2
+    cos_r, cos_p, cos_h = map(math.cos, halves)
+    sin_r, sin_p, sin_h = map(math.sin, halves)
+    w, x, y, z = cos_r * cos_p, sin_r * cos_p, cos_r * sin_p, -sin_r * sin_p
+    return cos_h * w - sin_h * z, cos_h * x - sin_h * y, cos_h * y + sin_h * x, cos_h * z + sin_h * w
+
+
+class Telemetry:
+    """`streams.py` says which message each method is for."""
+
+    def __init__(
+        self,
+        *,
+        status: "array[int]",
+        signals: "array[int]",
+        ahrs: "Ahrs",
+        altitude: "AltitudeFilter",
+        sensors: "Sensors",
+        supervisor: "Supervisor",
+        battery: "Battery",
+        ppm: "Ppm",
+        escs: "Escs",
+    ) -> None:
+        self.status = status
+        self.signals = signals
+        self.ahrs = ahrs
+        self._height = altitude.estimate
+        self.sensors = sensors
+        self.supervisor = supervisor
+        self.battery = battery
+        self.ppm = ppm
+        self.escs = escs
+        self._now_ms = self._frames = self._heard_ms = 0
+
+    def keep_watch(self, now_ms: int) -> None:
+        """Call often, so that it knows the time, and when the receiver last sent a frame."""
+        self._now_ms = now_ms
+        frames = self.ppm.frames()
+        if frames != self._frames:
+            self._frames, self._heard_ms = frames, now_ms
+
+    def heartbeat(self) -> "Fields":
+        status = self.status
+        base_mode = _PILOTED | _ARMED_FLAG * status[ARMED]
+        return (
+            status[MODE],
+            _QUADROTOR,
+            _GENERIC_AUTOPILOT,
+            base_mode,
+            _SYSTEM_STATES[status[STATE]],
+            _MAVLINK_VERSION,
+        )
+
+    def version(self) -> "Fields":
+        return _CAPABILITIES, 0, _RELEASE
+
+    def health(self) -> "Fields":
+        status, sensors, battery = self.status, self.sensors, self.battery
+        present = _IMU | _RECEIVER | _AHRS | _READY_TO_ARM
+        present |= _COMPASS * bool(sensors.compass) | _BAROMETER * bool(sensors.barometer)
+        present |= _BATTERY * bool(battery.divider)
+        healthy = (
+            _IMU * (status[BLIND_US] <= BLIND_WHEN_LOST_US)
+            | _COMPASS * bool(status[HAS_COMPASS])
+            | _BAROMETER * bool(status[HAS_BAROMETER])
+            | _RECEIVER * status[LINKED]
+            | _AHRS * self.ahrs.gyro_calibrated()
+            | _BATTERY * (not battery.low)
+            | _READY_TO_ARM * (not self.supervisor.refusal)
+        )
+        load = min(1000 * status[LONGEST_TICK_US] // status[PERIOD_US], 1000)
+        battery_mv = min(int(1000 * battery.volts), _UNKNOWN) if battery.divider else _UNKNOWN
+        return (
+            present,
+            present,
+            present & healthy,
+            load,
+            battery_mv,
+            -1,
+            0,
+            0,
+            status[BUS_ERRORS],
+            0,
+            0,
+            0,
+            -1,
+        )
+
+    def raw_imu(self) -> "Fields":
+        imu, compass = self.sensors.imu, self.sensors.compass
+        counts = imu.counts[:] if imu else bytes(IMU.size)
+        field = compass.counts if compass else bytes(3)
+        axes = _turned(counts, ACCEL_COUNTS, 1) + _turned(counts, GYRO_COUNTS, 1) + _turned(field, 0, 1)
+        return (1000 * self._now_ms,) + tuple(min(count, 0x7FFF) for count in axes)
+
+    def attitude(self) -> "Fields":
+        roll, pitch, heading = map(math.radians, self.ahrs.angles_deg())
+        yaw = heading - 2 * math.pi * (heading > math.pi)
+        return (self._now_ms, roll, pitch, yaw) + _turned(self.ahrs.motion, RATES, 1 / RATE_PER_RAD_S)
+
+    def outputs(self) -> "Fields":
+        return (self._now_ms % 4_294_967 * 1000,) + tuple(self.escs.pulses_us())  # microseconds, in 32 bits
+
+    def receiver(self) -> "Fields":
+        pulses_us = self.ppm.pulses_us() if self._now_ms - self._heard_ms < _RECEIVER_SILENT_MS else []
+        unused = [_UNKNOWN] * (_MOST_CHANNELS - len(pulses_us))
+        return tuple([self._now_ms] + pulses_us + unused + [len(pulses_us), _UNKNOWN_STRENGTH])
+
+    def flight(self) -> "Fields":
+        _, _, heading_deg = self.ahrs.angles_deg()
+        altitude_m, climb_m_s = self._height[ALTITUDE_MM] / 1000, self._height[CLIMB_MM_S] / 1000
+        return 0, 0, altitude_m, climb_m_s, int(heading_deg) % 360, 100 * self.signals[THROTTLE] // ONE
+
+    def targets(self) -> "Fields":
+        """No heading is ever asked for, so it has the present one."""
+        signals = self.signals
+        roll, pitch, heading = map(math.radians, self.ahrs.angles_deg())
+        ignored = _IGNORE_ATTITUDE
+        if signals[LEVELLING]:
+            roll, pitch, ignored = signals[WANTED_ROLL] / ONE, signals[WANTED_PITCH] / ONE, 0
+        rates = _turned(signals, TARGETS, 1 / RATE_PER_RAD_S)
+        return (
+            (self._now_ms,) + _quaternion(roll, pitch, heading) + rates + (signals[THROTTLE] / ONE, ignored)
+        )

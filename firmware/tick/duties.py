@@ -1,0 +1,36 @@
+"""The tick's slower work: one duty for each millisecond, in a round of 40."""
+
+from viper import TYPE_CHECKING, const
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from control.rate_loop import RateLoop
+    from firmware.tick.guidance import Guidance
+    from firmware.tick.pilot import Pilot
+    from firmware.tick.sensors import Sensors
+    from firmware.tick.supervisor import Supervisor
+
+    Duty = Callable[[], object] | None
+
+ROUND_MS = const(40)
+_QUARTER_MS = const(ROUND_MS // 4)
+
+
+def plan_round(
+    sensors: "Sensors", pilot: "Pilot", supervisor: "Supervisor", guidance: "Guidance", rate_loop: "RateLoop"
+) -> "list[Duty]":
+    """No duty uses the bus more than once, and none that uses it computes much, so every tick fits."""
+    imu, compass, barometer = sensors.imu, sensors.compass, sensors.barometer
+    at_100_hz: list[Duty] = [pilot.update, supervisor.update, guidance.update, sensors.estimate_altitude]
+    at_25_hz: list[list[Duty]] = [
+        [compass.request if compass else None, sensors.read_compass],
+        [sensors.read_barometer, barometer.convert if barometer else None],
+        [sensors.finish_round, rate_loop.ease],
+        [imu.check_setting if imu else None],
+    ]
+    duties = []
+    for turns in at_25_hz:
+        quarter = at_100_hz + turns
+        duties += quarter + [None] * (_QUARTER_MS - len(quarter))
+    return duties

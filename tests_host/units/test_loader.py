@@ -1,0 +1,112 @@
+"""The program runs from flash on real MicroPython, or says why not and sends no pulse."""
+
+import ast
+import struct
+import zlib
+
+import pytest
+
+from viperfly import build
+from viperfly.compiler import image, source
+from viperfly.sim.chip import flash
+from viperfly.sim.scenario import Event, Scenario
+from viperfly.sim.simulation import Simulation
+from viperfly.sim.world import PARAMETER_FLASH, parameter_record
+
+pytestmark = pytest.mark.m4
+HEADER_BYTES = 16
+LOAD = "import loader\nloader.Program().load()\n"
+
+
+def boot(program=None, files=None, duration_s=1.2):
+    """What it printed, and the longest pulse that it sent."""
+    memory = flash.blank()
+    flash.install(
+        memory, build.board_files() | (files or {}), build.program() if program is None else program
+    )
+    record = parameter_record({"ACC_CALIBRATED": 1, "LOOP_RATE_HZ": 250})
+    memory[PARAMETER_FLASH : PARAMETER_FLASH + len(record)] = record
+    arming = Event(2.6, {"arm": 2000})
+    with Simulation(Scenario(duration_s, (arming,)), "m4", flash=memory, logged=False) as simulation:
+        simulation.run()
+        assert not simulation.world.mcu.resets
+        return simulation.console, max(esc.highest_us for esc in simulation.world.escs)
+
+
+def with_checksum(program):
+    return program[:12] + struct.pack("<I", zlib.crc32(program[HEADER_BYTES:])) + program[HEADER_BYTES:]
+
+
+def test_all_code_is_in_flash_and_aligned():
+    main = """
+import struct, sys, uctypes
+def code_of(function):
+    return struct.unpack("<4I", uctypes.bytearray_at(id(function), 16))[3]
+kinds = {type(code_of): 1, type(sys.modules["ahrs.attitude"].update_attitude): 4}
+places = []
+for module in list(sys.modules.values()):
+    for member in module.__dict__.values():
+        is_class = isinstance(member, type) and hasattr(member, "__module__")
+        for each in member.__dict__.values() if is_class else [member]:
+            if type(each) in kinds:
+                places.append((code_of(each), kinds[type(each)]))
+print(places)
+"""
+    console, _ = boot(files={"main.py": (LOAD + main).encode()}, duration_s=1.5)
+    places = ast.literal_eval(console.splitlines()[0])
+    assert len(places) > 200 and {alignment for _, alignment in places} == {1, 4}
+    for address, alignment in places:
+        assert image.ADDRESS < address < image.ADDRESS + len(build.program()) and address % alignment == 0
+
+
+def test_half_of_the_free_heap_is_in_one_piece():
+    main = build.board_files()["main.py"].replace(b"craft.run()", b"print(len(bytearray(24_000)))")
+    assert boot(files={"main.py": main})[0].startswith("24000\n")
+
+
+def test_a_traceback_names_its_module_and_line_and_keywords_work():
+    main = "from control.mixer import Mixer\nMixer().wire(outputs=[1, 1, 2, 3], idle_us=1000, full_us=2000)"
+    console, _ = boot(files={"main.py": (LOAD + main).encode()})
+    line = source.read("control.mixer").text.splitlines().index("            raise ValueError") + 1
+    assert f'File "control.mixer", line {line}, in wire\nValueError' in console
+
+
+def test_no_file_stands_in_for_a_module_and_it_is_soon_ready():
+    strays = {"drivers/esc.py": b"print('mine')", "struct.mpy.bak": b"", "module.py": b"print('mine')"}
+    assert boot(files=strays, duration_s=2.9) == ("Armed\n", pytest.approx(1080, abs=30))
+
+
+@pytest.mark.parametrize("offset", [0, 4, 9, 11, 13, HEADER_BYTES, 40_000, -5])
+def test_one_wrong_bit_and_nothing_starts(offset):
+    program = bytearray(build.program())
+    program[offset] ^= 0x40
+    console, highest_us = boot(program, duration_s=0.3)
+    assert "no whole program in flash, so it cannot arm: run viperfly flash" in console
+    assert highest_us == 0
+
+
+@pytest.mark.parametrize("word", ["_FUNCTION_CODE = const(3)", "_FUNCTION_MODULE = const(1)"])
+@pytest.mark.parametrize("elsewhere", ["0", "2", "4"])
+def test_a_micropython_that_lays_out_functions_otherwise_is_refused(word, elsewhere):
+    text = source.read("firmware.loader").text
+    assert word in text
+    loader = build.compile_module(source.parse(text.replace(word, f"{word[:-2]}{elsewhere})"), "loader.py"))
+    console, highest_us = boot(files={"loader.mpy": loader}, duration_s=0.3)
+    assert "this MicroPython cannot run drivers.esc from flash, so it cannot arm" in console
+    assert highest_us == 0
+
+
+def test_a_function_is_not_pointed_at_bytes_that_differ():
+    """The image says that this module's longest function stands two bytes further on."""
+    program = bytearray(build.program())
+    start = HEADER_BYTES
+    while True:
+        name_bytes, mpy_bytes, _, places = struct.unpack_from("<4H", program, start)
+        name_at = start + 8 + 4 * places
+        if program[name_at : name_at + name_bytes] == b"firmware.tick.pilot":
+            break
+        start = (name_at + name_bytes + mpy_bytes + 3) // 4 * 4
+    struct.pack_into("<I", program, start + 8, struct.unpack_from("<I", program, start + 8)[0] + (2 << 15))
+    console, highest_us = boot(with_checksum(program), duration_s=2.9)
+    assert "cannot run firmware.tick.pilot from flash, so it cannot arm" in console
+    assert highest_us == 1000

@@ -1,0 +1,1 @@
+"""The steps of the build, from the board's source to the image in its flash."""
