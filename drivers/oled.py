@@ -47,7 +47,7 @@ class Oled:
         self._sent = -1
 
     def send_line(self) -> None:
-        """Send the prepared line at once, which takes 4 ms."""
+        """Send the prepared line at once, which takes 3 ms."""
         self._write(_COMMANDS, self._cursor)
         self._write(_PIXELS, self._line)
         self._sent = _WIDTH

@@ -140,6 +140,16 @@ def test_a_compass_behind_the_imu_is_reached_through_it():
     assert board.sample(driver(board.bus.i2c))
 
 
+def test_the_bus_runs_at_400_khz_also_after_a_recovery():
+    board = Board()
+    for _ in range(2):
+        began_ns = board.world.clock.now_ns
+        board.bus.i2c.readfrom_mem(0x68, 0x3B, 14)
+        bits = 17 * 9 + 3  # with two starts and a stop
+        assert board.world.clock.now_ns - began_ns == pytest.approx(bits * 2500, abs=2)
+        board.bus.recover()
+
+
 def test_a_stuck_bus_is_clocked_free():
     board = Board()
     for _ in range(10):  # the chip stops at a random bit

@@ -5,8 +5,8 @@ from typing import Any
 
 BUDGETS = {
     "ahrs_instructions_mean": ("at most", 1919),
-    "tick_instructions_mean": ("at most", 9000),
-    "tick_us_max": ("at most", 900),
+    "tick_instructions_mean": ("at most", 7500),
+    "tick_us_max": ("at most", 750),
     "tick_allocations": ("at most", 0),
     "heap_free_bytes": ("at least", 48_000),
     "stack_bytes": ("at most", 8192),
