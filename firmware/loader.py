@@ -32,7 +32,7 @@ _HEADER = const("<4sH2sII")  # magic, version, spare, then the length and the CR
 _MODULE = const("<4H")  # lengths of its name and of its .mpy file; how many constants and places it has
 _LENGTH_BITS = const(15)  # a place is one word: how far into the image some bytes stand, and how many
 
-# The words of MicroPython's objects, in 1.25 to 1.29 (py/: objfun.h, emitglue.h, objstr.h, objtuple.h, bc.h).
+# The words of MicroPython's objects (its py/objfun.h, emitglue.h, objstr.h, objtuple.h and bc.h).
 _TYPE = const(0)
 _FUNCTION_MODULE = const(1)
 _FUNCTION_INNER = const(2)  # a table of the functions inside it
@@ -162,9 +162,8 @@ def _move_code(function: int, module: int, places: bytearray) -> bool:
         return True
     end = _word(function, _FUNCTION_MODULE) == module and _repoint(function, _FUNCTION_CODE, 1, places)
     inner = _word(function, _FUNCTION_INNER)
-    for index in range(
-        bytearray_at(end, 1)[0] if end and inner else 0
-    ):  # in a .mpy file, their count follows
+    count = bytearray_at(end, 1)[0] if end and inner else 0  # in a .mpy file, it follows the code
+    for index in range(count):
         _repoint(_word(inner, index), _INNER_CODE, 1, places)
     return bool(end)
 

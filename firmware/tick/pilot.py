@@ -43,6 +43,7 @@ _STILL_MS = _STATE.add()
 _FROZEN_MS = _STATE.add()
 _MODE_BEFORE = _STATE.add()
 _ARM_BEFORE = _STATE.add()
+# The calibration comes last.
 _CHANNEL = _STATE.add(_STICKS.size)  # from 1; 0 until it is calibrated
 _LOW_US = _STATE.add(_STICKS.size)
 _MIDDLE_US = _STATE.add(_STICKS.size)

@@ -269,6 +269,15 @@ def test_helpers_loops_and_updates_are_gone_from_the_output():
     ]
 
 
+def test_constants_are_folded_into_plain_code_too():
+    module = parsed("""
+        from ahrs.slots import ACCEL, MOTION
+        _LOW = const(-2)
+        def describe(): return f"é {ACCEL} of {MOTION.size}", 3 - _LOW, _LOW**2
+    """)
+    assert run_on_host(folding.fold(module).text)["describe"]() == ("é 6 of 9", 5, 4)
+
+
 STEP = "@inline\ndef step(state: ptr32) -> int:\n    state[0] += 1\n    return state[0]\n"
 KERNEL = "@micropython.viper\ndef kernel(state: ptr32, thing):\n    "
 REFUSED = {  # the line with the `#` is the one to be named
@@ -313,7 +322,10 @@ REFUSED = {  # the line with the `#` is the one to be named
     "import it by its name": ["import fixed_point\n" + KERNEL + "x = fixed_point.larger(1, 2)  #"],
     "holds a ListComp": ["@inline\ndef f(x):\n    return [x for x in x]  #\n" + KERNEL + "x = f(thing)"],
     "has been imported": [KERNEL + "pass\nTABLE = [kernel]  #"],
-    "is a constant": ["SIZE = const(3)\ndef f():\n    SIZE = 4  #"],
+    "is a constant": [
+        "SIZE = const(3)\ndef f():\n    SIZE = 4  #",
+        "SIZE = const(3)\ndef f(SIZE):  #\n    pass",
+    ],
     "declared twice": ["A = Layout()\nX = A.add()\nX = A.add()  #"],
     "module that declares it": ["from ahrs.slots import MOTION\nX = MOTION.add()  #"],
     "ViperTypeError": [STEP + KERNEL + "for _ in range(9):\n        step(state)\n    x = clamp(thing, 1)  #"],

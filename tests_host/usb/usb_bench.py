@@ -90,15 +90,9 @@ def flash_holding(files, program=None, **parameters):
     return memory
 
 
-def other_program(changes):
-    """The image, with other source for these modules."""
-    modules = build.modules_for(build.board_files()["main.py"].decode())
-    return image.pack(modules | {name: build.compile_source(text, name) for name, text in changes.items()})
-
-
 def older_program():
     """It still runs."""
-    return other_program({"drivers": "RELEASE = 'older'"})
+    return image.pack(build.program_modules() | {"drivers": build.compile_source("OLDER = True", "drivers")})
 
 
 def holds_the_program(memory):

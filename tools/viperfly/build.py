@@ -90,10 +90,14 @@ def modules_for(text: str) -> dict[str, bytes]:
     return compiled
 
 
+def program_modules() -> dict[str, bytes]:
+    return modules_for((onboard.ROOT / "firmware" / "main.py").read_text(encoding="utf-8"))
+
+
 @functools.cache
 def program() -> bytes:
     """The image for the chip's flash. It is the same for every board."""
-    return image.pack(modules_for((onboard.ROOT / "firmware" / "main.py").read_text(encoding="utf-8")))
+    return image.pack(program_modules())
 
 
 def board_files(board: str = DEFAULT_BOARD) -> dict[str, bytes]:
@@ -110,7 +114,7 @@ def write_files(folder: Path) -> None:
     """With the source as mpy-cross saw it, for those who want to see what the build did."""
     files = {f"board/{name}": content for name, content in board_files().items()}
     files["program.bin"] = program()
-    for name in modules_for((onboard.ROOT / "firmware" / "main.py").read_text(encoding="utf-8")):
+    for name in program_modules():
         if module := _read(name):
             files[f"expanded/{module.file}"] = folding.fold(module).text.encode()
     for old in ("board", "expanded"):

@@ -90,6 +90,8 @@ def _changes(parent: ast.AST, source: Source, moved: list[ast.FunctionDef]) -> I
                 if not isinstance(getattr(node, "ctx", None), ast.Load):
                     source.refuse(node, f"{ast.unparse(node)} is a constant")
                 yield node, f"({number})"
+            case ast.arg(name) if name in source.known:
+                source.refuse(node, f"{name} is a constant or a helper: give the argument another name")
             case ast.Name(name) if name in source.known:
                 source.refuse(node, f"{name} does not exist on the board: only viper functions can use it")
             case ast.FunctionDef() if any(onboard.is_marked(node, mark) for mark in onboard.VIPER_MARKS):

@@ -9,11 +9,23 @@ import ast
 import builtins
 import copy
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from viperfly.compiler.source import Helper, Source
+from viperfly.compiler.syntax import (
+    assignment,
+    bind,
+    body_of,
+    elements,
+    folded,
+    leaves_early,
+    local_names,
+    returned_values,
+    stored_names,
+    uses_of,
+)
 
 _POINTERS = ("ptr8", "ptr32")
 _CASTS = ("int", "bool", *_POINTERS)
@@ -60,9 +72,9 @@ class _Scope:
 def expand(function: ast.FunctionDef, source: Source) -> ast.FunctionDef:
     """Each statement of the result has the line of the statement in `function` that it came from."""
     _check_body(function, source)
-    scope = _Scope(source, function, {name: ast.Name(name) for name in _locals(function)})
+    scope = _Scope(source, function, {name: ast.Name(name) for name in local_names(function)})
     expanded = copy.deepcopy(function)
-    expanded.body = _Expansion(scope).block(_body(function), scope) or [ast.Pass()]
+    expanded.body = _Expansion(scope).block(body_of(function), scope) or [ast.Pass()]
     for argument in expanded.args.args:
         argument.annotation = _viper_type(argument.annotation)
     expanded.returns = _viper_type(expanded.returns)
@@ -136,7 +148,7 @@ class _Expansion:
             return copy.deepcopy(scope.names[node.id]) if is_local else self._global(node, scope)
         if isinstance(node, ast.Call) and scope.helper(node):
             return self._formula(node, scope)
-        return _folded(self._rebuilt(node, scope))
+        return folded(self._rebuilt(node, scope))
 
     def _global(self, node: ast.Name, scope: _Scope) -> ast.expr:
         root = self._root
@@ -168,13 +180,13 @@ class _Expansion:
         function = helper.definition
         _check_call(call, helper, scope)
         number = next(self._numbers)
-        fresh = {name: f"_{number}_{name}" for name in _locals(function)}
+        fresh = {name: f"_{number}_{name}" for name in local_names(function)}
         names: dict[str, ast.expr] = {name: ast.Name(fresh[name]) for name in fresh}
         bound = {}
         for parameter, argument in zip(function.args.args, call.args, strict=True):
             value = self._expression(argument, scope)
             is_local = isinstance(argument, ast.Name) and argument.id in scope.names
-            if (is_local or isinstance(value, ast.Constant)) and parameter.arg not in _stored(function):
+            if (is_local or isinstance(value, ast.Constant)) and parameter.arg not in stored_names(function):
                 names[parameter.arg] = value
             else:
                 bound[fresh[parameter.arg]] = value
@@ -187,22 +199,22 @@ class _Expansion:
         if not all(_is_pure(argument, scope) for argument in call.args):
             scope.source.refuse(call, f"an argument of {name} makes a call: give its result a name first")
         inner, bound = self._enter(call, scope)
-        formula = self._expression(_returns(inner.function)[0], inner)
+        formula = self._expression(returned_values(inner.function)[0], inner)
         for temporary, value in bound.items():
-            formula = _bind(formula, temporary, value)
+            formula = bind(formula, temporary, value)
         return formula
 
     def _step(self, call: ast.Call, scope: _Scope, results: tuple[str, ...]) -> list[ast.stmt]:
         inner, bound = self._enter(call, scope)
-        body = _body(inner.function)
+        body = body_of(inner.function)
         if results and not (isinstance(body[-1], ast.Return) and _shapes(inner) <= {len(results)}):
             scope.source.refuse(
                 call, f"{inner.function.name} must always return {len(results)} value(s) here"
             )
         statements = self.block(body, replace(inner, results=results))
-        if _leaves_early(inner.function):  # each `return` has become a `break`
+        if leaves_early(inner.function):  # each `return` has become a `break`
             statements = [ast.While(ast.Constant(True), [*statements, ast.Break()], [])]
-        return [*(_assignment(name, value) for name, value in bound.items()), *statements]
+        return [*(assignment(name, value) for name, value in bound.items()), *statements]
 
     def _temporaries(self, count: int) -> tuple[str, ...]:
         return tuple(f"_{next(self._numbers)}" for _ in range(count))
@@ -211,14 +223,14 @@ class _Expansion:
         match test:
             case ast.UnaryOp(ast.Not(), operand):
                 before, condition = self._condition(operand, scope)
-                return before, _folded(ast.UnaryOp(ast.Not(), condition))
+                return before, folded(ast.UnaryOp(ast.Not(), condition))
             case ast.Call() if _is_step(test, scope):
                 result = self._temporaries(1)
                 return self._step(test, scope, result), ast.Name(result[0])
         return [], self._expression(test, scope)
 
     def _assign_step(self, targets: list[ast.expr], call: ast.Call, scope: _Scope) -> list[ast.stmt]:
-        places = _elements(targets[0])
+        places = elements(targets[0])
         if len(targets) > 1 or any(isinstance(place, ast.Starred | ast.Tuple) for place in places):
             scope.source.refuse(call, f"give each value of {ast.unparse(call.func)} one place")
         expanded = [self._expression(place, scope) for place in places]
@@ -240,18 +252,18 @@ class _Expansion:
         elif not scope.callers:
             return [ast.Return(value and self._expression(value, scope))]
         elif value:
-            before = self._hand_back([self._expression(each, scope) for each in _elements(value)], scope)
-        return [*before, ast.Break()] if _leaves_early(scope.function) else before
+            before = self._hand_back([self._expression(each, scope) for each in elements(value)], scope)
+        return [*before, ast.Break()] if leaves_early(scope.function) else before
 
     def _hand_back(self, values: list[ast.expr], scope: _Scope) -> list[ast.stmt]:
         """Python works out all the values of a tuple before it stores any."""
         results = scope.results
         if not results:
             return [ast.Expr(value) for value in values]
-        if not any(_uses(value, name) for index, value in enumerate(values) for name in results[:index]):
-            return list(map(_assignment, results, values))
+        if not any(uses_of(value, name) for index, value in enumerate(values) for name in results[:index]):
+            return list(map(assignment, results, values))
         held = self._temporaries(len(values))
-        return [*map(_assignment, held, values), *map(_assignment, results, map(ast.Name, held))]
+        return [*map(assignment, held, values), *map(assignment, results, map(ast.Name, held))]
 
 
 def _check_body(function: ast.FunctionDef, source: Source) -> None:
@@ -297,9 +309,9 @@ def _is_step(call: ast.Call, scope: _Scope) -> bool:
     function = helper.definition
     if function in (*scope.callers, scope.function):
         scope.source.refuse(call, f"{function.name} calls itself")
-    names: dict[str, ast.expr] = {name: ast.Name(name) for name in _locals(function)}
+    names: dict[str, ast.expr] = {name: ast.Name(name) for name in local_names(function)}
     inner = _Scope(helper.source, function, names, (*scope.callers, scope.function))
-    match _body(function):
+    match body_of(function):
         case [ast.Return(ast.expr() as value)]:
             return isinstance(value, ast.Tuple) or not _is_pure(value, inner)
     return True
@@ -312,96 +324,24 @@ def _counts_only(loop: ast.For, scope: _Scope) -> bool:
     if any(isinstance(node, ast.Break | ast.Continue) for node in inside):
         return False
     loops = [
-        node for node in ast.walk(scope.function) if isinstance(node, ast.For) and _uses(node.target, name)
+        node for node in ast.walk(scope.function) if isinstance(node, ast.For) and uses_of(node.target, name)
     ]
-    covered = sum(len(_uses(part, name)) for each in loops for part in (each.target, *each.body))
-    changed = any(isinstance(use.ctx, ast.Store) for statement in loop.body for use in _uses(statement, name))
-    return not changed and covered == len(_uses(scope.function, name))
-
-
-def _bind(formula: ast.expr, name: str, value: ast.expr) -> ast.expr:
-    """Put `value` where `name` stands; if that is often, work it out once, where it is first needed."""
-    uses = _uses(formula, name)
-    first = next((node for node in _surely_evaluated(formula) if node in uses), None)
-    keep = first and len(uses) > 1
-
-    class Substitution(ast.NodeTransformer):
-        def visit_Name(self, node: ast.Name) -> ast.expr:
-            if keep:
-                return ast.NamedExpr(ast.Name(name), value) if node is first else node
-            return copy.deepcopy(value) if node in uses else node
-
-    return ast.fix_missing_locations(Substitution().visit(ast.Expression(formula))).body  # type: ignore[no-any-return]
-
-
-def _surely_evaluated(node: ast.AST) -> Iterator[ast.AST]:
-    """The nodes of an expression in Python's order, up to the first that a branch may skip."""
-
-    def walk(node: ast.AST) -> Iterator[ast.AST | None]:
-        yield node
-        parts = list(ast.iter_child_nodes(node))
-        sure = {ast.IfExp: 1, ast.BoolOp: 1, ast.Compare: 2}.get(type(node), len(parts))
-        for index, part in enumerate(part for part in parts if isinstance(part, ast.expr)):
-            yield from walk(part) if index < sure else [None]
-
-    return itertools.takewhile(bool, walk(node))  # type: ignore[arg-type]
-
-
-def _folded(node: ast.expr) -> ast.expr:
-    """Work out what unrolling has made constant, so that indexes are numbers and dead branches go."""
-    if isinstance(node, ast.IfExp) and isinstance(node.test, ast.Constant):
-        return node.body if node.test.value else node.orelse
-    parts = [part for part in ast.iter_child_nodes(node) if isinstance(part, ast.expr)]
-    is_sum = isinstance(node, ast.BinOp | ast.UnaryOp | ast.Compare)
-    if is_sum and all(isinstance(part, ast.Constant) and isinstance(part.value, int) for part in parts):
-        try:
-            return ast.Constant(eval(compile(ast.fix_missing_locations(ast.Expression(node)), "", "eval")))
-        except (ArithmeticError, ValueError):  # perhaps in a branch that is never taken
-            pass
-    return node
+    covered = sum(len(uses_of(part, name)) for each in loops for part in (each.target, *each.body))
+    changed = any(
+        isinstance(use.ctx, ast.Store) for statement in loop.body for use in uses_of(statement, name)
+    )
+    return not changed and covered == len(uses_of(scope.function, name))
 
 
 def _viper_type(annotation: ast.expr | None) -> ast.expr | None:
     return annotation if not annotation or ast.unparse(annotation) in _CASTS else ast.Name("object")
 
 
-def _body(function: ast.FunctionDef) -> list[ast.stmt]:
-    return function.body[bool(ast.get_docstring(function)) :] or [ast.Pass()]
-
-
-def _stored(function: ast.FunctionDef) -> set[str]:
-    names = (node for node in ast.walk(function) if isinstance(node, ast.Name))
-    return {name.id for name in names if not isinstance(name.ctx, ast.Load)}
-
-
-def _locals(function: ast.FunctionDef) -> set[str]:
-    declared = {name for node in ast.walk(function) if isinstance(node, ast.Global) for name in node.names}
-    return {argument.arg for argument in function.args.args} | _stored(function) - declared
-
-
-def _uses(node: ast.AST, name: str) -> list[ast.Name]:
-    return [each for each in ast.walk(node) if isinstance(each, ast.Name) and each.id == name]
-
-
-def _returns(function: ast.FunctionDef) -> list[Any]:
-    return [node.value for node in ast.walk(function) if isinstance(node, ast.Return)]
-
-
 def _shapes(scope: _Scope) -> set[int]:
     """How many values each `return` gives. One that passes a step's values on is checked with that step."""
     own = (
-        value for value in _returns(scope.function) if not (scope.helper(value) and _is_step(value, scope))
+        value
+        for value in returned_values(scope.function)
+        if not (scope.helper(value) and _is_step(value, scope))
     )
-    return {len(_elements(value)) if value else 0 for value in own}
-
-
-def _leaves_early(function: ast.FunctionDef) -> bool:
-    return len(_returns(function)) > isinstance(function.body[-1], ast.Return)
-
-
-def _elements(node: ast.expr) -> list[ast.expr]:
-    return node.elts if isinstance(node, ast.Tuple) else [node]
-
-
-def _assignment(name: str, value: ast.expr) -> ast.stmt:
-    return ast.Assign([ast.Name(name)], value)
+    return {len(elements(value)) if value else 0 for value in own}

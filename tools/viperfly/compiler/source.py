@@ -37,7 +37,7 @@ class Source:
     def name(self) -> str:
         return self.file.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
 
-    def refuse(self, node: ast.stmt | ast.expr, reason: str) -> NoReturn:
+    def refuse(self, node: ast.stmt | ast.expr | ast.arg, reason: str) -> NoReturn:
         raise BuildError(f"{self.file}:{node.lineno}: {reason}")
 
     def number(self, node: ast.AST) -> int | None:
