@@ -1,6 +1,7 @@
 """Four ESC outputs: pulses of 1000 to 2000 us, 400 times a second."""
 
 from array import array
+from time import ticks_diff, ticks_us
 
 from pyb import Pin, Timer
 
@@ -45,6 +46,8 @@ class Escs:
             timer = Timer(number)
             if number not in started:
                 timer.init(prescaler=timer.source_freq() // 1_000_000 - 1, period=_PERIOD_US - 1)
+                if not started:
+                    self._first_pulse_us = ticks_us()
                 started.append(number)
             self._channels.append(timer.channel(channel, Timer.PWM, pin=Pin(pin), pulse_width=STOP_US))
             self.registers.append(_compare_register(number, channel))
@@ -52,6 +55,10 @@ class Escs:
     @micropython.viper
     def write(self, pulses_us: ptr32) -> None:
         write_pulses(ptr32(self.registers), pulses_us)
+
+    def until_pulse_us(self) -> int:
+        """Until the next one begins."""
+        return ticks_diff(self._first_pulse_us, ticks_us()) % _PERIOD_US
 
     def pulses_us(self) -> "list[int]":
         """As the port reads them back."""

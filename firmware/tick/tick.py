@@ -1,7 +1,7 @@
 """The tick: a hard timer interrupt that flies the craft. Start reading at `_fly`."""
 
 from array import array
-from time import ticks_us
+from time import sleep_us, ticks_us
 
 from pyb import Timer
 from uctypes import addressof
@@ -61,6 +61,8 @@ _UNARMED_PULSES = _ARRAYS.add()
 _ESC_REGISTERS = _ARRAYS.add()
 
 _TIMER = const(7)  # has no pins to give up; boot.py borrows it
+_OUTPUT_READY_US = const(600)  # into a tick; about 520 as modelled, with some to spare
+_PULSE_GRID_US = const(500)  # divides both the ESCs' period and the tick's
 _FEED_BITS = const(13)  # feed the watchdog every 2^13 us
 _LOAD_WINDOW_BITS = const(19)
 
@@ -202,6 +204,8 @@ class Tick:
     def start(self) -> None:
         self.status[NOW_US] = ticks_us()  # type: ignore[call-overload]
         self.watchdog.start()
+        # The timers share one clock, so their phase lasts. Choose it so that outputs are just in time.
+        sleep_us((self.escs.until_pulse_us() - _OUTPUT_READY_US) % _PULSE_GRID_US)
         Timer(_TIMER, freq=1_000_000 // self.status[PERIOD_US], callback=self._interrupt)
         self.watchdog.tighten()
 

@@ -23,6 +23,7 @@ def test_the_firmware_keeps_every_budget(board, capsys):
     assert {name: figures[name] for name in budgets.misses(figures)} == {}
     assert status == 0
     assert figures["tick_us_max"] == pytest.approx(MODELLED_TICK_US, rel=0.02)  # what the doctor quotes
+    assert figures["gyro_to_esc_ms_mean"] < 2.8  # out of phase with the pulses, it is up to 3.1
     assert figures["tick_instructions_mean"] < figures["tick_instructions_max"]
     assert figures["ahrs_instructions_mean"] < figures["twin_bytecode_instructions_mean"]
 
