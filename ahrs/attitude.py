@@ -149,7 +149,7 @@ class Ahrs:
         self.configure(0, 0)
 
     @micropython.viper
-    def update(self, imu: ptr32) -> None:
+    def update(self, imu: "Sequence[int]") -> None:
         """One sample in raw counts: gyro at 16.4 per deg/s, then accelerometer at 2048 per g."""
         update_attitude(self.state, imu)
 

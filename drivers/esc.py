@@ -41,7 +41,7 @@ class Escs:
     def __init__(self, outputs: "tuple[tuple[int, int, str], ...]") -> None:
         self.registers = array("I")
         self._channels = []
-        started = []
+        started: list[int] = []
         for number, channel, pin in outputs:
             timer = Timer(number)
             if number not in started:

@@ -18,6 +18,7 @@ from usb_bench import (
 
 from released import release_1_board
 from viperfly import build
+from viperfly.bench.probes import tap
 from viperfly.sim.scenario import Scenario
 from viperfly.sim.simulation import Simulation
 from viperfly.sim.world import PARAMETER_FLASH
@@ -28,7 +29,7 @@ CUT_WORDS = {*range(6), *range(0, WORDS, 2500), *range(WORDS - 3, WORDS)}  # the
 
 
 def upload_with_cuts(memory):
-    """What it printed, and the flash as a cut would leave it: in each erase and write, bytes half changed."""
+    """What it printed, and the flash as a cut would leave it: between steps, and halfway through each."""
     cuts, words = [], itertools.count(-1)  # the erase comes first
     with Bench(memory) as bench:
         bench.wait_for_firmware()
@@ -42,6 +43,7 @@ def upload_with_cuts(memory):
                 cuts.append(zlib.compress(memory, 1))
 
         bench.world.mcu.flash.on_operation = note
+        tap(bench.world.mcu.flash, "_erase", lambda _sector: cuts.append(zlib.compress(memory, 1)))
         out = bench.run("flash").success()
     return out, [bytearray(zlib.decompress(cut)) for cut in cuts]
 
@@ -70,13 +72,13 @@ def flash_again(memory):
 
 def test_a_new_program_touches_no_file_and_starts_only_when_whole():
     memory = flash_holding(firmware(), older_program())
-    disk, tune = memory[DISK], memory[PARAMETER_FLASH:]
+    disk, older, tune = memory[DISK], memory[PROGRAM], memory[PARAMETER_FLASH:]
     out, cuts = upload_with_cuts(memory)
     assert "wrote the program and 0 of 4 files" in out and len(cuts) > 15
     assert holds_the_program(memory) and starts(memory)
     for cut in cuts:
         assert (cut[DISK], cut[PARAMETER_FLASH:]) == (disk, tune)
-        assert starts(cut) == holds_the_program(cut)
+        assert starts(cut) == (cut[PROGRAM] == older or holds_the_program(cut))
     flash_again(cuts[len(cuts) // 2])
 
 
