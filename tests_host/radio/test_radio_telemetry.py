@@ -11,6 +11,7 @@ from pymavlink.quaternion import QuaternionBase
 from radio_station import TAKE_OFF, mav, of, station
 
 from viperfly.rotation import from_angles
+from viperfly.sim.clock import MS
 
 INTERVAL = mav.MAV_CMD_SET_MESSAGE_INTERVAL
 
@@ -28,6 +29,12 @@ def test_signs_and_units_in_flight_match_the_truth():
     sticks = {"t": 5.5, "sticks": {"roll": 1800, "pitch": 1700, "yaw": 1200, "throttle": 1800}}
     with station(events=[*TAKE_OFF[:2], sticks], start_s=4) as ground:
         ground.mav.request_data_stream_send(1, 1, mav.MAV_DATA_STREAM_ALL, 10, 1)
+        world, sent_us = ground.simulation.world, {}
+
+        def note_pulses():
+            sent_us[world.clock.now_ns // MS] = [round(esc.pulse_us) for esc in world.escs]
+
+        world.clock.every(MS, note_pulses)
         messages = ground.until(7)
         log = ground.simulation.log
 
@@ -59,13 +66,14 @@ def test_signs_and_units_in_flight_match_the_truth():
         assert wanted_deg_s.mean() == pytest.approx(truth(f"{axis}_rate", turning_ms).mean(), abs=6), axis
     assert last.thrust == pytest.approx(log["throttle"][-1], abs=0.03)
 
-    hud, outputs = of("VFR_HUD", messages)[-1], of("SERVO_OUTPUT_RAW", messages)[-1]
+    hud = of("VFR_HUD", messages)[-1]
     assert (hud.alt, hud.climb) == pytest.approx((log["alt"][-10], log["climb"][-10]), abs=0.5)
     assert hud.alt > 1.5
     assert hud.heading == pytest.approx(log["yaw"][-10] % 360, abs=10)
     assert hud.throttle == pytest.approx(100 * last.thrust, abs=3)
-    pulses_us = [getattr(outputs, f"servo{motor}_raw") for motor in (1, 2, 3, 4)]
-    assert pulses_us == pytest.approx([log[f"m{motor}"][-20:].mean() for motor in (1, 2, 3, 4)], abs=60)
+    for outputs in of("SERVO_OUTPUT_RAW", messages)[-8:]:
+        pulses_us = [getattr(outputs, f"servo{motor}_raw") for motor in (1, 2, 3, 4)]
+        assert pulses_us in [sent_us[outputs.time_usec // 1000 + later_ms] for later_ms in range(5)]
     channels = of("RC_CHANNELS", messages)[-1]
     widths_us = [getattr(channels, f"chan{number}_raw") for number in range(1, 8)]
     assert widths_us == pytest.approx([1800, 1700, 1800, 1200, 1500, 2000, 0xFFFF], abs=10)

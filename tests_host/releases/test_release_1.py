@@ -109,9 +109,11 @@ def test_its_scenario_means_the_same_and_flies_as_it_did():
     with Simulation(plan) as simulation:
         log = simulation.run()
     then = columns_of(unzipped("flight.csv"))
-    for name, allowed in {"roll": 1.5, "pitch": 1.5, "yaw": 1.5, "alt": 0.15}.items():
-        assert np.abs(log[name] - then[name]).max() < allowed, name
     assert all(len(log[name]) == len(then[name]) for name in then)
+    # Vibration rocks the craft by a degree at 3 Hz, differently whenever the sampling moves.
+    for name, allowed in {"roll": 1, "pitch": 1, "yaw": 1, "alt": 0.1}.items():
+        half_second_means = (log[name] - then[name]).reshape(-1, 50).mean(axis=1)
+        assert np.abs(half_second_means).max() < allowed, name
 
 
 def test_its_flight_log_is_read_whole_and_drawn(tmp_path):
