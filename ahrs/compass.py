@@ -23,11 +23,10 @@ from ahrs.attitude_slots import (
     REFERENCE,
 )
 from ahrs.slots import RATES, UP
-from ahrs.vector import add, cross, dot, load, normalise, rough_length, squared, store, to_level
+from ahrs.vector import ONE, add, cross, dot, load, normalise, rough_length, squared, store, to_level
 from fixed_point import larger, magnitude, rounded_shift, smaller
 from viper import const, inline, micropython, ptr32
 
-_ONE = const(1 << 14)
 _STRONGEST = const(6000)  # counts, all axes together: five times Earth's strongest field
 _WEAKEST = const(50)  # a fifth of its weakest
 _GATE = const(44)  # 1 / 0.15^2: a field may stray by 15% of its strength
@@ -141,8 +140,8 @@ def _face_north(state: ptr32) -> None:
     sine = (x * north - y * east) >> 14
     # A quaternion wants half of that angle a. For any h, the bisector of h and a - h is a / 2;
     # with the last half as h, the sign never flips. The 1s nudge it off an exact about-turn.
-    w = (_ONE + cosine) * state[HEADING] + (sine - 1) * state[HEADING + 1]
-    z = (_ONE - cosine) * state[HEADING + 1] + (sine + 1) * state[HEADING]
+    w = (ONE + cosine) * state[HEADING] + (sine - 1) * state[HEADING + 1]
+    z = (ONE - cosine) * state[HEADING + 1] + (sine + 1) * state[HEADING]
     state[HEADING], state[HEADING + 1], _, _ = normalise(w, z, 0)
 
 

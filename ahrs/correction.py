@@ -2,11 +2,10 @@
 
 from ahrs.attitude_slots import BLOCK_TICKS, GRAVITY, KALMAN_MEMORY, PAPER, RATE_PER_STEP, STEADY_MEMORY, TILT
 from ahrs.slots import RATES
-from ahrs.vector import load, normalise, rough_length, squared, store
+from ahrs.vector import ONE, load, normalise, rough_length, squared, store
 from fixed_point import rounded_shift, smaller
 from viper import const, inline, micropython, ptr32
 
-_ONE = const(1 << 14)
 _MU_0 = const(164)  # the paper's 0.01, in Q14
 _BETA = const(10)
 _LONGEST_STEP = const(65535)
@@ -42,13 +41,13 @@ def observe(f_x: int, f_y: int, f_z: int, mu: int) -> "tuple[int, int, int]":
 
     Seen from the level frame the prediction is (1, 0, 0, 0), and the paper's J^T f is (f_z, f_y, -f_x, 0).
     """
-    w = _ONE - rounded_shift(mu * f_z, 14)
+    w = ONE - rounded_shift(mu * f_z, 14)
     i = rounded_shift(-mu * f_y, 14)
     j = rounded_shift(mu * f_x, 14)
     if mu > _SHORT_STEP:
         i, j, w, length = normalise(i, j, w)
         if length < 2:  # exactly upside down: either way round will do
-            return 0, _ONE, 0
+            return 0, ONE, 0
     return w, i, j
 
 
@@ -63,7 +62,7 @@ def _inverse_gain(state: ptr32) -> int:
 @inline
 def correct(state: ptr32, observed_w: int, i: int, j: int, memory: int) -> None:
     """The Kalman update: move TILT towards the observation, with a gain of 1 / `memory`."""
-    shrink = _ONE - observed_w
+    shrink = ONE - observed_w
     w = state[TILT] >> 15
     x, y, z = load(state, TILT + 1, 15)
     state[TILT] -= (shrink * w + i * x + j * y) // memory << 1
@@ -78,7 +77,7 @@ def follow_gravity(state: ptr32, at_once: int) -> None:
     down_x, down_y, down_z, length = normalise(-state[GRAVITY], -state[GRAVITY + 1], -state[GRAVITY + 2])
     if length < _FREE_FALL:
         return
-    f_x, f_y, f_z, error = normalise(down_x, down_y, down_z + _ONE)  # the paper's f: up less gravity
+    f_x, f_y, f_z, error = normalise(down_x, down_y, down_z + ONE)  # the paper's f: up less gravity
     exact = error >> 1
     if at_once or (exact > _LOST >> 1 and not state[PAPER]):
         at_once = 1

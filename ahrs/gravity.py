@@ -108,15 +108,16 @@ def _low_pass(state: ptr32, axis: int, error: int, blocks: int, drag_blocks: int
 
 
 @inline
+def _delay(state: ptr32, delayed: int, present: int) -> None:
+    state[delayed] += ((state[present] - state[delayed]) << 4) // state[GRAVITY_MEMORY]
+
+
+@inline
 def _learn_bias(state: ptr32, drift_x: int, drift_y: int, drag_blocks: int) -> None:
     """Gravity that drifts in the level frame is gyro bias: follow it over 10 s, or 40 s in flight."""
     for axis in range(3):  # the drift shows late, so the axes that it is blamed on are delayed to match
-        state[DELAYED_X + axis] += ((state[LEVEL_X + axis] - state[DELAYED_X + axis]) << 4) // state[
-            GRAVITY_MEMORY
-        ]
-        state[DELAYED_Y + axis] += ((state[LEVEL_Y + axis] - state[DELAYED_Y + axis]) << 4) // state[
-            GRAVITY_MEMORY
-        ]
+        _delay(state, DELAYED_X + axis, LEVEL_X + axis)
+        _delay(state, DELAYED_Y + axis, LEVEL_Y + axis)
     if state[AGE] > _SETTLED:
         for axis in range(3):
             turn = state[DELAYED_X + axis] * drift_y - state[DELAYED_Y + axis] * drift_x

@@ -18,7 +18,7 @@ from ahrs.attitude_slots import (
     TILT,
 )
 from ahrs.slots import ACCEL, RATES, UP
-from ahrs.vector import cross, squared, to_level
+from ahrs.vector import ONE, cross, squared, to_level
 from fixed_point import magnitude, rounded_shift
 from viper import Layout, const, inline, ptr32
 
@@ -26,7 +26,6 @@ _SAMPLE = Layout()  # raw counts
 _GYRO = _SAMPLE.add(3)
 _ACCELEROMETER = _SAMPLE.add(3)
 
-_ONE = const(1 << 14)
 _FULL_SCALE = const(32700)
 
 
@@ -83,15 +82,15 @@ def predict(state: ptr32, imu: ptr32) -> "tuple[int, int, int]":
 def publish(state: ptr32) -> None:
     """TILT as the level frame's three axes; and with the heading multiplied on, as the result."""
     w, x, y, z = _tilt_q15(state)
-    state[LEVEL_X] = _ONE - ((y * y + z * z) >> 15)
+    state[LEVEL_X] = ONE - ((y * y + z * z) >> 15)
     state[LEVEL_X + 1] = (x * y - w * z) >> 15
     state[LEVEL_X + 2] = (x * z + w * y) >> 15
     state[LEVEL_Y] = (x * y + w * z) >> 15
-    state[LEVEL_Y + 1] = _ONE - ((x * x + z * z) >> 15)
+    state[LEVEL_Y + 1] = ONE - ((x * x + z * z) >> 15)
     state[LEVEL_Y + 2] = (y * z - w * x) >> 15
     state[UP] = (x * z - w * y) >> 15
     state[UP + 1] = (y * z + w * x) >> 15
-    state[UP + 2] = _ONE - ((x * x + y * y) >> 15)
+    state[UP + 2] = ONE - ((x * x + y * y) >> 15)
 
     cosine = state[HEADING] << 1
     sine = state[HEADING + 1] << 1

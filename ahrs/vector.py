@@ -3,7 +3,9 @@
 from ahrs.attitude_slots import LEVEL_X, LEVEL_Y
 from ahrs.slots import UP
 from fixed_point import magnitude
-from viper import inline, ptr32
+from viper import const, inline, ptr32
+
+ONE = const(1 << 14)  # the length of a unit vector
 
 
 @inline

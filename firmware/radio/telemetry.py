@@ -4,10 +4,17 @@ MAVLink's body axes are forward, right and down: the firmware's y, x and -z.
 """
 
 import math
+from array import array
 
+from ahrs.altitude import AltitudeFilter
+from ahrs.attitude import Ahrs
 from ahrs.slots import ALTITUDE_MM, CLIMB_MM_S, RATES
 from control.slots import LEVELLING, ONE, RATE_PER_RAD_S, TARGETS, THROTTLE, WANTED_PITCH, WANTED_ROLL
+from drivers.esc import Escs
+from drivers.ppm import Ppm
 from drivers.slots import ACCEL_COUNTS, GYRO_COUNTS, IMU
+from firmware.loop.battery import Battery
+from firmware.tick.sensors import Sensors
 from firmware.tick.slots import (
     ARMED,
     BLIND_US,
@@ -21,19 +28,11 @@ from firmware.tick.slots import (
     PERIOD_US,
     STATE,
 )
+from firmware.tick.supervisor import Supervisor
 from viper import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
-    from array import array
     from typing import Any
-
-    from ahrs.altitude import AltitudeFilter
-    from ahrs.attitude import Ahrs
-    from drivers.esc import Escs
-    from drivers.ppm import Ppm
-    from firmware.loop.battery import Battery
-    from firmware.tick.sensors import Sensors
-    from firmware.tick.supervisor import Supervisor
 
     Fields = tuple[Any, ...]
 
@@ -82,13 +81,13 @@ class Telemetry:
         *,
         status: "array[int]",
         signals: "array[int]",
-        ahrs: "Ahrs",
-        altitude: "AltitudeFilter",
-        sensors: "Sensors",
-        supervisor: "Supervisor",
-        battery: "Battery",
-        ppm: "Ppm",
-        escs: "Escs",
+        ahrs: Ahrs,
+        altitude: AltitudeFilter,
+        sensors: Sensors,
+        supervisor: Supervisor,
+        battery: Battery,
+        ppm: Ppm,
+        escs: Escs,
     ) -> None:
         self.status = status
         self.signals = signals

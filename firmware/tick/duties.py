@@ -1,15 +1,14 @@
 """The tick's slower work: one duty for each millisecond, in a round of 40."""
 
+from control.rate_loop import RateLoop
+from firmware.tick.guidance import Guidance
+from firmware.tick.pilot import Pilot
+from firmware.tick.sensors import Sensors
+from firmware.tick.supervisor import Supervisor
 from viper import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
     from collections.abc import Callable
-
-    from control.rate_loop import RateLoop
-    from firmware.tick.guidance import Guidance
-    from firmware.tick.pilot import Pilot
-    from firmware.tick.sensors import Sensors
-    from firmware.tick.supervisor import Supervisor
 
     Duty = Callable[[], object] | None
 
@@ -18,7 +17,7 @@ _QUARTER_MS = const(ROUND_MS // 4)
 
 
 def plan_round(
-    sensors: "Sensors", pilot: "Pilot", supervisor: "Supervisor", guidance: "Guidance", rate_loop: "RateLoop"
+    sensors: Sensors, pilot: Pilot, supervisor: Supervisor, guidance: Guidance, rate_loop: RateLoop
 ) -> "list[Duty]":
     """No duty uses the bus more than once, and none that uses it computes much, so every tick fits."""
     imu, compass, barometer = sensors.imu, sensors.compass, sensors.barometer

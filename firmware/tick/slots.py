@@ -21,9 +21,7 @@ MODE_SWITCH = STATUS.add()
 ARM_SWITCH = STATUS.add()
 LINKED = STATUS.add()
 LINK_STEADY = STATUS.add()  # linked for half a second
-ELAPSED_MS = (
-    STATUS.add()
-)  # since the pilot's last update, by the clock: a failing bus makes ticks long and few
+ELAPSED_MS = STATUS.add()  # since its last update, by the clock: a failing bus makes ticks long and few
 
 # Guidance
 MODE = STATUS.add()

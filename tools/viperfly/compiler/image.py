@@ -9,9 +9,7 @@ from viperfly.errors import UserError
 
 ADDRESS = 0x080A_0000  # flash sector 9
 _SECTOR_BYTES = 0x2_0000
-CAPACITY_BYTES = (
-    _SECTOR_BYTES - 64
-)  # the parameter store takes a blank end as proof that nothing runs into it
+CAPACITY_BYTES = _SECTOR_BYTES - 64  # a blank end tells the parameter store that nothing runs into it
 
 _HEADER = struct.Struct("<4sHxxII")  # magic, version, then the length and the CRC-32 of the rest
 _MODULE = struct.Struct("<4H")  # lengths of its name and of its .mpy file; how many constants and places

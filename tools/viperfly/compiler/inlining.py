@@ -282,8 +282,6 @@ def _check_call(call: ast.Call, helper: Helper, scope: _Scope) -> None:
     for node in ast.walk(function):
         if isinstance(node, ast.Global) or (isinstance(node, ast.ExceptHandler) and node.name):
             helper.source.refuse(function, "a helper can bind only plain locals: no `global`, and no `as`")
-    if function in (*scope.callers, scope.function):
-        scope.source.refuse(call, f"{function.name} calls itself")
     starred = any(isinstance(argument, ast.Starred) for argument in call.args)
     if call.keywords or starred or len(call.args) != len(given.args):
         scope.source.refuse(call, f"{function.name} takes {len(given.args)} arguments, by position")

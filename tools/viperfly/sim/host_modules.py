@@ -203,9 +203,8 @@ class _Addresses(dict[int, Any]):
     def __init__(self, mcu: chip.Mcu) -> None:
         self._mcu = mcu
 
-    def __missing__(self, address: int) -> _Register:
-        self[address] = _Register(self._mcu, address)
-        return _Register(self._mcu, address)
+    def __missing__(self, address: int) -> Any:
+        return self.setdefault(address, _Register(self._mcu, address))
 
     def address_of(self, buffer: Any) -> int:
         address = RAM_BASE + 16 * len(self)

@@ -72,12 +72,8 @@ def left_by_release_1(present: Mapping[str, Entry]) -> list[str]:
 
 def plan(wanted: Mapping[str, bytes], present: Mapping[str, Entry], block_bytes: int) -> Changes:
     """main.py goes first and comes back last, so a board that is left half done starts nothing."""
-    hiding, retired, write = (
-        in_the_way(wanted, present),
-        left_by_release_1(present),
-        differing(wanted, present),
-    )
-    remove = hiding + retired
+    hiding, retired = in_the_way(wanted, present), left_by_release_1(present)
+    remove, write = hiding + retired, differing(wanted, present)
     if not remove and not write:
         return Changes([], [], [], 0)
     staying = {path.lower(): path for path in present if path not in remove}
