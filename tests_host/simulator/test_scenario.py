@@ -74,3 +74,11 @@ def test_the_log_never_overwrites_the_scenario(tmp_path):
     path.write_text("duration = 1")
     assert main(["sim", str(path), "--log", str(path)]) == 1
     assert path.read_text() == "duration = 1"
+
+
+def test_a_log_may_have_the_name_of_the_default_scenario(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(scenario, "load", lambda _name: scenario.Scenario(0.2))
+    (tmp_path / "demo").write_text("an earlier log")
+    assert main(["sim", "--log", "demo"]) == 0
+    assert (tmp_path / "demo").read_text().startswith("t,m1")

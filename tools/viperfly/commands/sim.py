@@ -66,7 +66,7 @@ def run(arguments: argparse.Namespace) -> None:
     name = "waiting" if waiting else arguments.scenario or "demo"
     plan = scenario.Scenario(math.inf) if waiting else scenario.load(name)
     plan = plan.with_parameters(_settings(arguments.set))
-    check_outputs([Path(name)], arguments.log, arguments.oled, plot=arguments.plot)
+    check_outputs([Path(arguments.scenario or "")], arguments.log, arguments.oled, plot=arguments.plot)
 
     logged = bool(not waiting or arguments.log or arguments.plot)  # else it would grow for ever
     with Simulation(
