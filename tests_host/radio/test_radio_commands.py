@@ -122,10 +122,10 @@ def test_esc_calibration_needs_the_battery_out_and_lapses_unless_renewed():
         ground.world.airframe.held_at = ground.world.airframe.attitude
         assert ground.command(*full) == TRY_LATER
         assert highest_pulse_us(ground) == 1000
-        ground.world.battery_v = 0
+        ground.world.battery.resting_v = 0
         ground.listen(1.5)
         assert ground.command(*full) == ACCEPTED
-        ground.world.battery_v = 12.4
+        ground.world.battery.resting_v = 12.4
         ground.listen(2)
         assert ground.command(*full) == ACCEPTED
         ground.listen(2.6)

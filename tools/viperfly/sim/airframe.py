@@ -31,12 +31,14 @@ _LEG_M = 0.05
 _CLEAR_OF_GROUND_M = 0.2
 _CORNERS = [(x, y, z) for x, y, _ in ROTORS for z in (-_LEG_M, 0.045)]
 _GROUND_N_M, _GROUND_N_S_M, _GRIP_N_S_M, _FRICTION = 1500.0, 10.0, 15.0, 0.8
+_CUSHION, _CUSHION_M = 0.15, 0.15  # ground effect: the thrust gained on the ground, and how it fades
 _HAND_RAD_S = 2.0
+_HEADING_DEG = 30
 
 
 @dataclass(frozen=True)
 class Variation:
-    """Factors on the reference airframe, and where a load has moved its centre of mass."""
+    """Factors on the reference airframe, where a load has moved its centre of mass, and flaws in its build."""
 
     mass: float = 1.0
     inertia: float = 1.0
@@ -45,6 +47,8 @@ class Variation:
     vibration: float = 1.0
     offset_right_m: float = 0.0
     offset_forward_m: float = 0.0
+    motor_twist_deg: float = 0.0
+    resonance_hz: float = 0.0
 
 
 def steady_speed(throttle: float) -> float:
@@ -65,15 +69,25 @@ class Airframe:
         self.rotors = [
             (x - variation.offset_right_m, y - variation.offset_forward_m, spin) for x, y, spin in ROTORS
         ]
-        self.position: Vector = (0, 0, 0)  # 0 when standing on the ground
+        self.position: Vector = (0, 0, 0)  # the height is 0 when it stands on the ground
         self.velocity: Vector = (0, 0, 0)
-        self.attitude = from_angles(0, 0, 30)
+        self.attitude = from_angles(0, 0, _HEADING_DEG)
         self.rates: Vector = (0, 0, 0)
         self.speeds = [0.0] * 4  # shares of full speed
+        self.thrust_g = 0.0  # of the rotors in still air, over the weight
+        self.touching = True  # the ground
         self.specific_force: Vector = (0, 0, GRAVITY_M_S2)
         self.airflow: Vector = (0, 0, 0)  # the body's velocity through the air, in body axes
         self.held_at: Quaternion | None = None  # a hand turns it to this attitude, and holds it
         self._ground_m = self.mass_kg * GRAVITY_M_S2 / 4 / _GROUND_N_M - _LEG_M
+        self._ground_normal: Vector = (0, 0, 1)
+        self._twist_m = math.sin(math.radians(variation.motor_twist_deg)) * math.hypot(_ARM_M, _ARM_M)
+
+    def stand_on_slope(self, slope_deg: float) -> None:
+        """Right side down. The slope stays beneath the craft wherever it flies, at a height of 0."""
+        self.attitude = from_angles(slope_deg, 0, _HEADING_DEG)
+        self._ground_normal = to_world(self.attitude, (0, 0, 1))
+        self.specific_force = to_body(self.attitude, (0, 0, GRAVITY_M_S2))
 
     def step(self, duration_s: float, throttles: Sequence[float], wind: Vector, buffet: Vector) -> None:
         """`throttles` run from 0 to 1; `buffet` is a torque from turbulence, in body axes."""
@@ -84,10 +98,12 @@ class Airframe:
             self._follow_hand(duration_s, self.held_at)
         else:
             self._fly(duration_s, throttles, wind, buffet)
+        (a, b, c, d), (i, j, k, m) = self.speeds, self.thrusts_n
+        self.thrust_g = (i * a * a + j * b * b + k * c * c + m * d * d) / (self.mass_kg * GRAVITY_M_S2)
 
     def _fly(self, duration_s: float, throttles: Sequence[float], wind: Vector, buffet: Vector) -> None:
         force, torque = self._aerodynamics(duration_s, throttles)
-        self._add_ground(force, torque)
+        self._add_twist_and_ground(force, torque)
 
         east, north, up = self.velocity
         self.specific_force = force[0] / self.mass_kg, force[1] / self.mass_kg, force[2] / self.mass_kg
@@ -135,17 +151,28 @@ class Airframe:
             yawing,
         ]
 
-    def _add_ground(self, force: list[float], torque: list[float]) -> None:
+    def _add_twist_and_ground(self, force: list[float], torque: list[float]) -> None:
+        thrust_n = self.thrust_g * self.mass_kg * GRAVITY_M_S2
+        torque[2] += self._twist_m * thrust_n
+        height_m = max(self.position[2], 0)
+        force[2] += thrust_n * _CUSHION * math.exp(-height_m / _CUSHION_M)
+        self.touching = False
+        if height_m <= _CLEAR_OF_GROUND_M:
+            self._add_contact(force, torque)
+
+    def _add_contact(self, force: list[float], torque: list[float]) -> None:
         """Each corner that is below the ground is a spring and damper, with friction."""
-        if self.position[2] > _CLEAR_OF_GROUND_M:
-            return
-        up_x, up_y, up_z = to_body(self.attitude, (0, 0, 1))
-        right, forward, up = to_body(self.attitude, self.velocity)
+        normal = self._ground_normal
+        up_x, up_y, up_z = to_body(self.attitude, normal)
+        east, north, up = self.velocity
+        up -= (east * normal[0] + north * normal[1]) / normal[2]  # as if it slid along the slope
+        right, forward, up = to_body(self.attitude, (east, north, up))
         about_x, about_y, about_z = self.rates
         for x, y, z in _CORNERS:
-            depth_m = self._ground_m - self.position[2] - x * up_x - y * up_y - z * up_z
+            depth_m = self._ground_m - self.position[2] * normal[2] - x * up_x - y * up_y - z * up_z
             if depth_m <= 0:
                 continue
+            self.touching = True
             a, b, c = (
                 right + about_y * z - about_z * y,
                 forward + about_z * x - about_x * z,

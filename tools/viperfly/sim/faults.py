@@ -5,16 +5,17 @@ from collections.abc import Callable
 
 from viperfly.rotation import from_angles, to_angles
 from viperfly.sim.clock import MS
+from viperfly.sim.parts.battery import CHARGED_V
 from viperfly.sim.world import World
 
 Fault = Callable[[World, bool], None]
 
 
 def _sets(path: str, during: object = True, after: object = False) -> Fault:
-    owner, _, name = path.rpartition(".")
+    owner, _, name = path.partition(".")
 
     def fault(world: World, active: bool) -> None:
-        setattr(getattr(world, owner) if owner else world, name, during if active else after)
+        setattr(getattr(world, owner), name, during if active else after)
 
     return fault
 
@@ -89,6 +90,8 @@ FAULTS: dict[str, Fault] = {
     "imu-nack": _sets("imu.connected", False, True),
     "imu-reset": _once(lambda world: world.imu.reset()),
     "imu-frozen": _sets("imu.frozen"),
+    "accel-rectified": _sets("imu.rectifying"),
+    "chill": _sets("imu.cooling"),
     "bus-stuck": _once(lambda world: world.sensor_bus.wedge()),
     "bus-shorted": _sets("sensor_bus.shorted"),
     "bus-noise": _sets("sensor_bus.error_share", 0.05, 0.0),
@@ -96,10 +99,11 @@ FAULTS: dict[str, Fault] = {
     "magnet": _sets("compass.magnet_is_near"),
     "baro-zero": _sets("barometer.reads_zero"),
     "baro-lost": _sets("barometer.connected", False, True),
+    "baro-drift": lambda world, active: world.barometer.set_drifting(active),
     "oled-lost": _sets("oled.connected", False, True),
     "radio-noise": _sets("radio.noisy"),
     "radio-flood": _sets("radio.flooding"),
-    "battery-low": _sets("battery_v", 10.2, 12.4),
+    "battery-low": _sets("battery.resting_v", 10.2, CHARGED_V),
     "tick-exception": _in_tick(lambda world: _raise_error()),
     "tick-stall": _in_tick(_hang),
     "main-exception": _sets("mcu.in_main", _raise_error, None),

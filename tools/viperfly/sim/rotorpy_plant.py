@@ -1,7 +1,7 @@
 """The reference airframe flown on RotorPy's physics (Folk, Paulos and Kumar, 2023).
 
-RotorPy integrates the body, the motors and the air. It has no legs and no turbulent torque, so those
-are added after each of its steps.
+RotorPy integrates the body, the motors and the air. It has no ground, no twisted motors and no turbulent
+torque, so those are added after each of its steps.
 """
 
 import math
@@ -49,7 +49,7 @@ class RotorPyAirframe(Airframe):
 
     def _fly(self, duration_s: float, throttles: Sequence[float], wind: Vector, buffet: Vector) -> None:
         force, torque = [0.0, 0.0, 0.0], list(buffet)
-        self._add_ground(force, torque)
+        self._add_twist_and_ground(force, torque)
         w, x, y, z = self.attitude
         before = {
             "x": self.position,

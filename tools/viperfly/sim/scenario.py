@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import json
 import tomllib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
@@ -26,7 +27,11 @@ _AIRFRAME_RANGES = {
     "vibration": (0, 20),
     "offset_right_m": (-0.1, 0.1),
     "offset_forward_m": (-0.1, 0.1),
+    "motor_twist_deg": (-10, 10),
+    "resonance_hz": (0, 400),
 }
+_STEEPEST_DEG = 35
+_TABLES = ("airframe", "ground", "hardware", "parameters")
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,7 @@ class Scenario:
     airframe: Variation = field(default_factory=Variation)
     hardware: Hardware = field(default_factory=Hardware)
     parameters: Mapping[str, float] = field(default_factory=dict)
+    slope_deg: float = 0.0
 
     def with_parameters(self, values: Mapping[str, float]) -> "Scenario":
         return dataclasses.replace(self, parameters={**self.parameters, **values})
@@ -70,9 +76,10 @@ def load(name: str) -> Scenario:
 
 
 def parse(document: Mapping[str, Any]) -> Scenario:
-    _table(document, "the scenario", ("duration", "uptime", "airframe", "hardware", "parameters", "event"))
+    _table(document, "the scenario", ("duration", "uptime", *_TABLES, "event"))
     duration_s = _number(document.get("duration"), "duration", 0.01, _LONGEST_S)
     airframe = _table(document.get("airframe", {}), "airframe", _AIRFRAME_RANGES)
+    ground = _table(document.get("ground", {}), "ground", ("slope_deg",))
     events = document.get("event", [])
     if not isinstance(events, list):
         raise UserError("event must be a list of tables: write [[event]]")
@@ -92,7 +99,32 @@ def parse(document: Mapping[str, Any]) -> Scenario:
         ),
         _hardware(document.get("hardware", {})),
         values,
+        _number(ground.get("slope_deg", 0), "ground.slope_deg", -_STEEPEST_DEG, _STEEPEST_DEG),
     )
+
+
+def as_text(scenario: Scenario) -> str:
+    """A file that loads as this very scenario."""
+    tables = (
+        dataclasses.asdict(scenario.airframe),
+        {"slope_deg": scenario.slope_deg},
+        dataclasses.asdict(scenario.hardware),
+        scenario.parameters,
+    )
+    lines = [f"duration = {scenario.duration_s}", f"uptime = {scenario.uptime_s}", "event = ["]
+    for event in scenario.events:
+        entry = {"t": event.time_s, "sticks": event.sticks, "fault": event.fault, "lasts": event.lasts_s}
+        lines.append(f"    {_as_toml({key: value for key, value in entry.items() if key == 't' or value})},")
+    lines.append("]")
+    for name, table in zip(_TABLES, tables, strict=True):
+        lines += ["", f"[{name}]", *(f"{key} = {_as_toml(value)}" for key, value in table.items())]
+    return "\n".join(lines) + "\n"
+
+
+def _as_toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{key} = {_as_toml(entry)}" for key, entry in value.items()) + " }"
+    return json.dumps(value)
 
 
 def _hardware(entry: Any) -> Hardware:

@@ -55,6 +55,7 @@ class Simulation:
             uptime_s=scenario.uptime_s,
             rewired=rewired,
         )
+        world.airframe.stand_on_slope(scenario.slope_deg)
         board = scenario.hardware.board
         if flash is None:
             record = parameter_record({**world.calibration(), **scenario.parameters})

@@ -17,6 +17,7 @@ from viperfly.sim.clock import SECOND, Clock
 from viperfly.sim.hardware import Hardware
 from viperfly.sim.parts import compass
 from viperfly.sim.parts.barometer import Barometer
+from viperfly.sim.parts.battery import Battery
 from viperfly.sim.parts.esc import Esc
 from viperfly.sim.parts.imu import Imu
 from viperfly.sim.parts.oled import Oled
@@ -26,7 +27,6 @@ from viperfly.stm32 import pin_number
 
 PARAMETER_FLASH = 0xC_0000
 BATTERY_DIVIDER = 11.0
-_CHARGED_V, _FULL_POWER_SAG_V = 12.4, 1.6
 
 
 def parameter_record(values: Mapping[str, float], sequence: int = 1, version: int = 1) -> bytes:
@@ -57,7 +57,7 @@ class World:
         self.mcu: Mcu = mcu
         airframe, self.weather = plants.make(plant, variation, seed)
         self.airframe = airframe
-        self.battery_v = _CHARGED_V
+        self.battery = Battery(airframe)
         self._seed = seed
 
         self.imu: Imu = Imu(clock, airframe, seed, wiring["IMU_AXES"], hardware.imu_identity)
@@ -83,7 +83,7 @@ class World:
         for esc, (_, _, pin) in zip(self.escs, wiring["ESCS"], strict=True):
             mcu.pulse_receivers[pin_number(pin)] = esc.receive
         if wiring["BATTERY_PIN"]:
-            mcu.voltages[pin_number(wiring["BATTERY_PIN"])] = self._battery_pin_v
+            mcu.voltages[pin_number(wiring["BATTERY_PIN"])] = lambda: self.battery.volts / BATTERY_DIVIDER
         clock.every(self.imu.period_ns, self._step)
 
     @property
@@ -108,9 +108,7 @@ class World:
         duration_s = self.imu.period_ns / SECOND
         weather = self.weather
         weather.step(duration_s)
-        self.airframe.step(duration_s, [esc.throttle() for esc in self.escs], weather.wind, weather.buffet)
+        drive = self.battery.step(duration_s)
+        throttles = [esc.throttle() * drive for esc in self.escs]
+        self.airframe.step(duration_s, throttles, weather.wind, weather.buffet)
         self.imu.step()
-
-    def _battery_pin_v(self) -> float:
-        sag_v = _FULL_POWER_SAG_V * sum(speed**3 for speed in self.airframe.speeds) / 4
-        return max(self.battery_v - sag_v, 0) / BATTERY_DIVIDER

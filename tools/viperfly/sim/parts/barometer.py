@@ -1,4 +1,4 @@
-"""The MS5611 or MS5607, in a standard atmosphere that drifts a little."""
+"""The MS5611 or MS5607, in a standard atmosphere that drifts a little, and in the rotors' wash."""
 
 import math
 import struct
@@ -16,6 +16,9 @@ _GROUND_M = 120.0
 _WANDER_PA, _WANDER_S = 1.0, 30.0
 _SUCTION = 0.05
 _AIR_KG_M3 = 1.2
+# Near the ground the wash raises the pressure. A real racer read 4.8 m low as it left on 1.5 g (fc-blackbox).
+_WASH_M_PER_G, _DEEPEST_WASH_M, _WASH_REACH_M = 3.2, 5.0, 0.5
+_DRIFT_M_S = 0.3
 
 
 def _crc4(words: list[int]) -> int:
@@ -40,6 +43,12 @@ class Barometer:
         self._command = self._result = 0
         self._busy_until_ns = self._sampled_ns = 0
         self._wander_pa = 0.0
+        self._drift_m_s = self._drift_at_start_m = 0.0
+
+    def set_drifting(self, drifting: bool) -> None:
+        drift_m_s = _DRIFT_M_S * drifting
+        self._drift_at_start_m += (self._drift_m_s - drift_m_s) * self._clock.now_ns / SECOND
+        self._drift_m_s = drift_m_s
 
     def answers(self, address: int) -> bool:
         return address == 0x77 and self.connected
@@ -63,11 +72,17 @@ class Barometer:
         result, self._result = self._result, 0  # an early read spoils the conversion too
         return (0 if busy or self.reads_zero else result).to_bytes(3)[:length]
 
+    def _felt_height_m(self) -> float:
+        height_m = self._airframe.position[2]
+        wash_m = min(_WASH_M_PER_G * self._airframe.thrust_g, _DEEPEST_WASH_M)
+        drift_m = self._drift_at_start_m + self._drift_m_s * self._clock.now_ns / SECOND
+        return height_m + drift_m - wash_m * math.exp(-((height_m / _WASH_REACH_M) ** 2))
+
     def _raw_pressure(self, noise_pa: float) -> int:
         kept = math.exp((self._sampled_ns - self._clock.now_ns) / SECOND / _WANDER_S)
         self._sampled_ns = self._clock.now_ns
         self._wander_pa = self._wander_pa * kept + self._random.normal(0, _WANDER_PA * math.sqrt(1 - kept**2))
-        pressure_pa: float = 101_325 * (1 - 2.25577e-5 * (_GROUND_M + self._airframe.position[2])) ** 5.25588
+        pressure_pa: float = 101_325 * (1 - 2.25577e-5 * (_GROUND_M + self._felt_height_m())) ** 5.25588
         pressure_pa -= _SUCTION * _AIR_KG_M3 / 2 * sum(speed**2 for speed in self._airframe.airflow)
         pressure_pa += self._wander_pa + self._random.normal(0, noise_pa)
 

@@ -12,6 +12,7 @@ import numpy as np
 from viperfly.sim import noise
 from viperfly.sim.airframe import FULL_SPEED_RAD_S, GRAVITY_M_S2, HOVER_SPEED, Airframe
 from viperfly.sim.clock import MS, Clock
+from viperfly.sim.parts.frame_mode import FrameMode
 from viperfly.sim.parts.mounting import chip_from_body
 
 _DIVIDER, _FILTER, _GYRO_RANGE, _ACCEL_RANGE, _PINS, _DATA, _USER, _POWER, _WHO_AM_I = (
@@ -24,7 +25,10 @@ _DELAYS_MS = (0.98, 1.9, 2.8, 4.8, 8.3, 13.4, 18.6, 0.98)
 _NOISE = (0.031, 0.031, 0.049, 0.0023, 0.0016, 0.0020)  # m/s^2, then rad/s
 _GYRO_BIAS_RAD_S = 0.08
 _GYRO_DRIFT_RAD_S2 = 5e-6
-_ROOM_TEMPERATURE_COUNTS = round((25 - 36.53) * 340)
+_ROOM_C, _COUNTS_PER_C, _ZERO_COUNTS_C = 25, 340, 36.53
+_CHILL_S, _CHILL_C = 90, -30
+_CHILL_OFFSETS = (0.05 * GRAVITY_M_S2,) * 3 + (math.radians(2),) * 3  # at most, and at least half
+_RECTIFIED_M_S2 = 3.0
 # Each rotor at hover speed, estimated for a soft-mounted board: imbalance, blade passage, and rocking.
 _SHAKE_M_S2, _BLADE_M_S2, _ROCKING_RAD_S = 2.0, 2.0, 0.05
 
@@ -38,7 +42,8 @@ class Imu:
         self.accel_offset = random.uniform(-0.4, 0.4, 3)  # in body axes
         self.accel_gain = random.uniform(0.98, 1.02, 3)
         self.connected = True
-        self.frozen = False
+        self.frozen = self.rectifying = self.cooling = False
+        self.deepest_chill = 1.0  # a test may ask for more, in the same 90 s
         self.address = 0x68
         self._clock = clock
         self._airframe = airframe
@@ -56,6 +61,12 @@ class Imu:
         ]
         self._phases = random.uniform(0, 2 * math.pi, 4).tolist()
         self._noise = noise.gaussian_rows(random, _NOISE)
+        thermal = noise.stream(seed, "chill")
+        self._chill_offsets = (
+            thermal.uniform(0.5, 1, 6) * thermal.choice((-1, 1), 6) * _CHILL_OFFSETS
+        ).tolist()
+        self._chill = 0.0
+        self._frame = FrameMode(airframe, self.period_ns * 1e-9) if airframe.variation.resonance_hz else None
         self._pointer = self._steps = 0
         self._deaf_until_ns = self._ready_ns = 0
         self._first = [0.0] * 6
@@ -108,6 +119,8 @@ class Imu:
 
         registers = self._registers
         self._steps += 1
+        if self.cooling and self._chill < self.deepest_chill:
+            self._cool(self.deepest_chill * self.period_ns * 1e-9 / _CHILL_S)
         if self.frozen or registers[_POWER] & _SLEEP or self._steps % (1 + registers[_DIVIDER]):
             return
         per_m_s2 = (16384 >> (registers[_ACCEL_RANGE] >> 3 & 3)) / GRAVITY_M_S2
@@ -122,7 +135,13 @@ class Imu:
             )
             count = round((value + noises[source]) * sign * (per_m_s2 if source < 3 else per_rad_s))
             counts.append(count if -32768 <= count <= 32767 else 32767 if count > 0 else -32768)
-        struct.pack_into(">7h", registers, _DATA, *counts[:3], _ROOM_TEMPERATURE_COUNTS, *counts[3:])
+        temperature = round((_ROOM_C + _CHILL_C * self._chill - _ZERO_COUNTS_C) * _COUNTS_PER_C)
+        struct.pack_into(">7h", registers, _DATA, *counts[:3], temperature, *counts[3:])
+
+    def _cool(self, share: float) -> None:
+        self._chill += share
+        for index, offset in enumerate(self._chill_offsets):
+            self._offsets[index] += offset * share
 
     def _motion(self) -> tuple[float, ...]:
         airframe = self._airframe
@@ -137,6 +156,11 @@ class Imu:
                 cosine += size * math.cos(phase)
                 blades += size * math.sin(2 * phase)
         (right, forward, up), (about_x, about_y, about_z) = airframe.specific_force, airframe.rates
+        if self.rectifying:
+            up -= _RECTIFIED_M_S2 * min(airframe.thrust_g, 1)
+        if self._frame:
+            flexing_x, flexing_y = self._frame.step(_ROCKING_RAD_S * cosine, _ROCKING_RAD_S * sine)
+            about_x, about_y = about_x + flexing_x, about_y + flexing_y
         return (
             right + _SHAKE_M_S2 * cosine,
             forward + _SHAKE_M_S2 * sine,
