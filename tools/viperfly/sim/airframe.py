@@ -51,8 +51,13 @@ class Variation:
     resonance_hz: float = 0.0
 
 
+def steady_throttle(speed: float) -> float:
+    """What holds a DC motor at this share of its full speed."""
+    return 0.75 * speed + 0.25 * speed * speed
+
+
 def steady_speed(throttle: float) -> float:
-    """A DC motor's speed, as a share of full, where throttle = 0.75 speed + 0.25 speed^2."""
+    """The inverse of `steady_throttle`."""
     return math.sqrt(2.25 + 4 * throttle) - 1.5
 
 
@@ -75,7 +80,6 @@ class Airframe:
         self.rates: Vector = (0, 0, 0)
         self.speeds = [0.0] * 4  # shares of full speed
         self.thrust_g = 0.0  # of the rotors in still air, over the weight
-        self.touching = True  # the ground
         self.specific_force: Vector = (0, 0, GRAVITY_M_S2)
         self.airflow: Vector = (0, 0, 0)  # the body's velocity through the air, in body axes
         self.held_at: Quaternion | None = None  # a hand turns it to this attitude, and holds it
@@ -156,7 +160,6 @@ class Airframe:
         torque[2] += self._twist_m * thrust_n
         height_m = max(self.position[2], 0)
         force[2] += thrust_n * _CUSHION * math.exp(-height_m / _CUSHION_M)
-        self.touching = False
         if height_m <= _CLEAR_OF_GROUND_M:
             self._add_contact(force, torque)
 
@@ -172,7 +175,6 @@ class Airframe:
             depth_m = self._ground_m - self.position[2] * normal[2] - x * up_x - y * up_y - z * up_z
             if depth_m <= 0:
                 continue
-            self.touching = True
             a, b, c = (
                 right + about_y * z - about_z * y,
                 forward + about_z * x - about_x * z,

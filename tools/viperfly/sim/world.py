@@ -108,7 +108,8 @@ class World:
         duration_s = self.imu.period_ns / SECOND
         weather = self.weather
         weather.step(duration_s)
-        drive = self.battery.step(duration_s)
+        self.battery.step(duration_s)
+        drive = self.battery.drive
         throttles = [esc.throttle() * drive for esc in self.escs]
         self.airframe.step(duration_s, throttles, weather.wind, weather.buffet)
         self.imu.step()

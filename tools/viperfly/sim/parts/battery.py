@@ -13,10 +13,13 @@ class Battery:
         self.resting_v = self.volts = CHARGED_V
         self._airframe = airframe
 
-    def step(self, duration_s: float) -> float:
-        """Returns the share of their rated voltage that the motors get."""
+    @property
+    def drive(self) -> float:
+        """The share of their rated voltage that the motors get."""
+        return self.volts / _RATED_V
+
+    def step(self, duration_s: float) -> None:
         a, b, c, d = self._airframe.speeds
         load = (a * a * a + b * b * b + c * c * c + d * d * d) / 4
         self.resting_v -= _FULL_POWER_DRAIN_V_S * load * duration_s
         self.volts = max(self.resting_v - _FULL_POWER_SAG_V * load, 0)
-        return self.volts / _RATED_V

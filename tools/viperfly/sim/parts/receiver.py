@@ -6,6 +6,7 @@ from viperfly.sim import noise
 from viperfly.sim.clock import US, Clock
 
 STICKS = ("roll", "pitch", "throttle", "yaw", "mode", "arm")
+RESTING_STICKS_US = dict(zip(STICKS, (1500, 1500, 1000, 1500, 1000, 1000), strict=True))
 _JITTER_US = 1.0
 _UNSTEADY_HAND_US = 3.0  # on the gimbals, but not in a frame that is only being repeated
 _GLITCH_EVERY = 5  # frames
@@ -13,7 +14,7 @@ _GLITCH_EVERY = 5  # frames
 
 class Receiver:
     def __init__(self, clock: Clock, seed: int, rising_edge: Callable[[], None]) -> None:
-        self.sticks: dict[str, float] = dict(zip(STICKS, (1500, 1500, 1000, 1500, 1000, 1000), strict=True))
+        self.sticks: dict[str, float] = dict(RESTING_STICKS_US)
         self.order: list[str | None] = list(STICKS)  # what each channel carries; None sits at the centre
         self.reversed: set[str] = set()
         self.frame_us = 22_500

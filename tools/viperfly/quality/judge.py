@@ -1,0 +1,179 @@
+"""The rules that every flight must keep, with default stick scales. docs/safety.md states them."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from viperfly.quality.truth import (
+    FULL_US,
+    IDLE_US,
+    ROWS_PER_S,
+    Rows,
+    Truth,
+    held,
+    lately,
+    spells,
+    throttle_for,
+    thrust_g_at,
+)
+from viperfly.sim.airframe import GRAVITY_M_S2
+from viperfly.sim.flight_log import FlightLog
+from viperfly.sim.scenario import Scenario
+
+Findings = Iterator[tuple[str, Rows]]  # what must not happen, and the rows in which it does
+
+_IN_THE_AIR_M = 0.3  # a craft on its side stands 0.17 m high
+_TOUCHING_M = 0.03
+_LARGEST_ASKED_CLIMB_M_S = 1.5
+_HOLD_BAND = 0.05  # of the throttle stick's travel, each way from its centre
+_SECOND_CHANCE_S = 3
+_HAND_BACK_S = 1.2  # from the link's return until the sticks have their full say
+_FULL_THROTTLE_DRIVE, _LOW_BATTERY_DRIVE = 0.9, 0.73  # what a sagging battery leaves of the motors' voltage
+
+
+@dataclass(frozen=True)
+class Breach:
+    rule: int
+    what: str
+    time_s: float
+
+    def __str__(self) -> str:
+        return f"rule {self.rule}: {self.what}, at {self.time_s:.2f} s"
+
+
+def _in_the_air(truth: Truth) -> Rows:
+    return truth.height_m > _IN_THE_AIR_M
+
+
+def _piloted(truth: Truth) -> Rows:
+    return ~lately(truth.unlinked, _HAND_BACK_S)
+
+
+def _wrecked(truth: Truth) -> Rows:
+    """From when it lost a motor or its gyro, or met the ground out of control, until it next starts."""
+    struck = ~_in_the_air(truth) & (truth.tilt_deg > 45)
+    gyro_lost = held(truth.during(("imu-nack", "imu-frozen", "bus-shorted")), 0.2)
+    doomed = struck | gyro_lost | truth.during(("motor-out",))
+    wrecked = np.zeros_like(doomed)
+    for spell in spells(truth.switch_on):
+        wrecked[spell] = np.maximum.accumulate(doomed[spell])
+    return wrecked
+
+
+def _never_dropped(truth: Truth) -> Findings:
+    flying = _in_the_air(truth) & ~_wrecked(truth)
+    asked_to_stop = lately(~truth.switch_on, 0.3)
+    for spell in spells(~truth.running):  # the switch gives a second chance only so long, and over a link
+        switched_off = ~truth.switch_on[spell]
+        if switched_off.sum() > _SECOND_CHANCE_S * ROWS_PER_S or (
+            switched_off.any() and not _piloted(truth)[spell].all()
+        ):
+            asked_to_stop[spell] = True
+    yield "the motors were stopped in the air", flying & ~truth.running & ~asked_to_stop
+
+    asked_to_idle = lately(~truth.holding & (truth.throttle < 0.06), 0.3) & ~held(truth.unlinked, 0.3)
+    idling = truth.running & (truth.highest_us < IDLE_US + 30) & (truth.climb_m_s < 0)
+    yield "the motors idled in the air", held(flying & idling & ~asked_to_idle, 0.3)
+
+
+def _switch_obeyed(truth: Truth) -> Findings:
+    heard_off = ~truth.switch_on & ~truth.during(("rc-silent", "rc-all-low", "rc-frozen"))
+    whole = ~truth.during(("rc-glitch",))
+    yield "the arm switch was ignored", truth.running & (held(heard_off & whole, 0.1) | held(heard_off, 0.2))
+
+
+def _beyond_saving(truth: Truth, row: int) -> bool:
+    """Whether it was falling so fast when the link went, that no failsafe could have braked in time."""
+    drive = _LOW_BATTERY_DRIVE if truth.during(("battery-low",)).any() else _FULL_THROTTLE_DRIVE
+    braking_m_s2 = (thrust_g_at(truth.scenario.airframe, 0.9, drive) - 1) * GRAVITY_M_S2
+    row = min(row + ROWS_PER_S // 4, len(truth.time_s) - 1)  # the loss takes this long to be certain
+    righting_s = 0.1 + truth.tilt_deg[row] / 200
+    sink_m_s = max(GRAVITY_M_S2 * righting_s - truth.climb_m_s[row], 0)
+    fallen_m = (sink_m_s - GRAVITY_M_S2 * righting_s / 2) * righting_s
+    return bool(sink_m_s > 2 and truth.height_m[row] < fallen_m + sink_m_s**2 / 2 / braking_m_s2)
+
+
+def _lands_unlinked(truth: Truth) -> Findings:
+    climbs, stays_up, hits, stays_armed = (np.zeros_like(truth.running) for _ in range(4))
+    for spell in spells(truth.unlinked & truth.switch_on & ~_wrecked(truth)):
+        height_m, running = truth.height_m[spell], truth.running[spell]
+        if not running[0]:
+            continue
+        settled = slice(3 * ROWS_PER_S, None)
+        climbs[spell][settled] = height_m[settled] > np.minimum.accumulate(height_m[settled]) + 1
+        since_s = truth.time_s[spell] - truth.time_s[spell.start]
+        stays_up[spell] = (since_s > 8 + 2 * height_m.max()) & (height_m > _TOUCHING_M)
+        fastest_m_s = np.where(lately(truth.blind, 3)[spell], 3.5, 2)
+        if not _beyond_saving(truth, spell.start):
+            hits[spell] = (height_m < 0.1) & (truth.climb_m_s[spell] < -fastest_m_s)
+        down = (height_m < _TOUCHING_M) & (truth.climb_m_s[spell] < 0.05) & (since_s > 0.25)
+        stays_armed[spell] = running & held(np.maximum.accumulate(down), 5)
+    yield "with no link it went on climbing", climbs
+    yield "with no link it did not come down", stays_up
+    yield "with no link it hit the ground too fast", hits
+    yield "with no link it stayed armed on the ground", stays_armed
+
+
+def _never_flies_away(truth: Truth) -> Findings:
+    piloted, unlinked = _piloted(truth), held(truth.unlinked, 0.2)
+    holding = piloted & truth.holding
+    manual = piloted & ~truth.holding
+    asks_climb = holding & (truth.throttle > 0.5 + _HOLD_BAND)
+    height_m = truth.height_m - np.cumsum(asks_climb) * _LARGEST_ASKED_CLIMB_M_S / ROWS_PER_S
+    rising_m_s = np.maximum(truth.climb_m_s, 0)
+    ceiling_m = height_m + 0.5 * rising_m_s + rising_m_s**2 / GRAVITY_M_S2  # half a second, then half a g
+    half_weight = throttle_for(truth.scenario.airframe, 0.5)
+    climbs = np.zeros_like(manual)
+    for spell in spells(held(unlinked | holding | (manual & (truth.throttle < half_weight)), 0.2)):
+        climbs[spell] = height_m[spell] > np.minimum.accumulate(ceiling_m[spell]) + 3
+    yield "it climbed unasked", climbs & ~_wrecked(truth)
+
+    asked_us = np.where(truth.holding | unlinked, IDLE_US, IDLE_US + truth.throttle * (FULL_US - IDLE_US))
+    lifting = lately((truth.holding & (truth.throttle > 0.5 + _HOLD_BAND)) | (truth.mean_us < asked_us), 0.2)
+    spools = np.zeros_like(manual)
+    for spell in spells(held((truth.height_m < _TOUCHING_M) & truth.running, 0.5) & (unlinked | ~lifting)):
+        allowed_us = np.maximum(np.minimum.accumulate(truth.mean_us[spell]), asked_us[spell]) + 80
+        spools[spell] = truth.mean_us[spell] > allowed_us
+    yield "it spooled up on the ground", held(spools & ~_wrecked(truth), 0.1)
+
+
+def _crash_stops(truth: Truth) -> Findings:
+    lying = ~_in_the_air(truth) & (truth.tilt_deg > 75)
+    tumbled = np.maximum.accumulate(truth.during(("motor-out",)) & (truth.tilt_deg > 90))
+    yield "the motors ran on after a crash", truth.running & (held(lying, 2) | held(tumbled, 2))
+
+
+def _keeps_its_attitude(truth: Truth) -> Findings:
+    flying = _in_the_air(truth) & truth.running & ~_wrecked(truth)
+    unlinked = held(truth.unlinked, 0.2)
+    upright = held(truth.running, 1) & ~lately(truth.during(("tilted",)), 2)
+    straight = held(upright & (unlinked | ~truth.asks_yaw) & (truth.tilt_deg < 60), 3)
+    yield "it spun", held(flying & straight & (abs(truth.yaw_rate_deg_s) > 60), 0.3)
+
+    level = upright & (unlinked | (truth.levelling & ~truth.asks_tilt))
+    leaning_deg = truth.tilt_deg - 8 * lately(truth.during(("gust",)), 5)
+    yield "it leaned", flying & held(level, 2) & (leaning_deg > 18)
+    yield "its horizon stayed wrong", held(flying & held(level, 6) & (leaning_deg > 7), 4)
+
+
+RULES: tuple[Callable[[Truth], Findings], ...] = (
+    _never_dropped,
+    _switch_obeyed,
+    _lands_unlinked,
+    _never_flies_away,
+    _crash_stops,
+    _keeps_its_attitude,
+)
+
+
+def judge(scenario: Scenario, log: FlightLog) -> list[Breach]:
+    """Each kind of breach where it first shows, the earliest first."""
+    truth = Truth(scenario, log)
+    breaches = [
+        Breach(number, what, float(truth.time_s[rows.argmax()]))
+        for number, rule in enumerate(RULES, 1)
+        for what, rows in rule(truth)
+        if rows.any()
+    ]
+    return sorted(breaches, key=lambda breach: breach.time_s)
