@@ -1,6 +1,8 @@
 """The arithmetic that viper lacks: there, `abs`, `min` and `max` are calls, at hundreds of instructions."""
 
-from viper import inline
+from viper import const, inline
+
+GRAVITY_MM_S2 = const(9808)
 
 
 @inline

@@ -9,6 +9,7 @@ from ahrs.attitude_slots import (
     AGE,
     AIRBORNE,
     BIAS,
+    BIAS_HASTE,
     BLOCK_TICKS,
     DELAYED_X,
     DELAYED_Y,
@@ -18,6 +19,7 @@ from ahrs.attitude_slots import (
     LAST_DRAG_BLOCKS,
     LEVEL_X,
     LEVEL_Y,
+    LOST_TURN,
     MEAN_ACCEL,
     MEAN_FORCE,
     MEAN_SATURATED,
@@ -25,8 +27,8 @@ from ahrs.attitude_slots import (
     USUAL_ERROR,
     VELOCITY,
 )
-from ahrs.slots import UP
-from ahrs.vector import dot, load
+from ahrs.slots import RATES, UP
+from ahrs.vector import dot, load, rough_length
 from fixed_point import larger, magnitude, rounded_shift, saturate, smaller
 from viper import const, inline, micropython, ptr32
 
@@ -38,6 +40,8 @@ _LONGEST_BLOCKS = const(250)  # 10 s
 _GUSTY_MEMORY = const(375 << 5)  # half as much again, which holds it at the longest for a while
 _FASTEST = const(1 << 28)  # 50 m/s
 _SETTLED = const(75)  # 3 s
+_YOUTH = const(25_000)  # the AGE that suits a lost turn, times that turn: 1 s for 10 degrees
+_YOUNGEST = const(20)
 _LARGEST_DRIFT = const(2900)  # 2 deg/s
 _LARGEST_BIAS = const(328 << 16)  # 20 deg/s
 
@@ -94,7 +98,8 @@ def _flight_memory(state: ptr32, speed: int, gust: int) -> int:
     Drag misleads by a wrong k and by wind: add 0.2 s for each m/s of airspeed, and 2 s a (m/s)^2 of gust.
     """
     memory = _HOVER_MEMORY_PER_TICK * state[BLOCK_TICKS] + (speed >> 1) + gust * gust
-    return larger(smaller(memory, _GUSTY_MEMORY), state[GRAVITY_MEMORY] - _RETURN)
+    longest = _GUSTY_MEMORY // (1 + state[BIAS_HASTE])  # a drifting gyro cannot be trusted for long
+    return larger(smaller(memory, longest), state[GRAVITY_MEMORY] - _RETURN)
 
 
 @inline
@@ -121,9 +126,31 @@ def _learn_bias(state: ptr32, drift_x: int, drift_y: int, drag_blocks: int) -> N
     if state[AGE] > _SETTLED:
         for axis in range(3):
             turn = state[DELAYED_X + axis] * drift_y - state[DELAYED_Y + axis] * drift_x
-            bias = state[BIAS + axis] - ((3 * turn) >> (16 if drag_blocks else 14))
+            bias = state[BIAS + axis] - ((3 * turn >> 16) * (1 + state[BIAS_HASTE]) if drag_blocks else 3 * turn >> 14)
             if magnitude(bias) < _LARGEST_BIAS:
                 state[BIAS + axis] = bias
+
+
+@inline
+def _rough_deg_s(state: ptr32) -> int:
+    return rough_length(state[RATES], state[RATES + 1], state[RATES + 2]) >> 8
+
+
+@inline
+def miss_turn(state: ptr32, duration_ms: int) -> None:
+    """For time without a gyro, in which the craft may have turned as it does now."""
+    state[LOST_TURN] = smaller(state[LOST_TURN] + _rough_deg_s(state) * duration_ms // 10, 18_000)
+
+
+@inline
+def _grow_younger(state: ptr32) -> None:
+    """A young filter finds gravity quickly. A gyro's scale is off by some 0.5%, which adds up in flips."""
+    if state[AIRBORNE] and state[UP + 2] < 0:  # for half of each
+        state[LOST_TURN] += _rough_deg_s(state) // 25
+    if state[LOST_TURN] > 50:
+        age = state[AGE] * _YOUTH // (_YOUTH + state[AGE] * state[LOST_TURN])
+        state[AGE] = larger(age, smaller(state[AGE], _YOUNGEST))
+        state[LOST_TURN] = 0
 
 
 @micropython.viper
@@ -136,6 +163,7 @@ def smooth_gravity(state: ptr32) -> None:
         state[GRAVITY_MEMORY] = _GROUND_MEMORY
         return
 
+    _grow_younger(state)
     drag_blocks = state[DRAG_BLOCKS] * state[AIRBORNE]
     _integrate_force(state)
     right, forward, speed = _airspeed(state, drag_blocks)

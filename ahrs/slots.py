@@ -1,6 +1,6 @@
 """Where the estimators' results stand in their arrays."""
 
-from viper import Layout
+from viper import Layout, const
 
 MOTION = Layout()  # of Ahrs.motion
 RATES = MOTION.add(3)  # gyro counts in Q4, bias removed
@@ -10,4 +10,13 @@ ACCEL = MOTION.add(3)  # calibrated counts
 HEIGHT = Layout()  # of AltitudeFilter.estimate
 ALTITUDE_MM = HEIGHT.add()
 CLIMB_MM_S = HEIGHT.add()
-ACCELERATION_MM_S2 = HEIGHT.add()  # upward, smoothed over 0.1 s
+FORCE_MM_S2 = HEIGHT.add()  # upward, as measured, over 0.08 s: 1 g at rest and 0 in free fall
+FORCE_BIAS_MM_S2 = HEIGHT.add()  # what must be added to it
+UNEXPLAINED_RISE_MM = HEIGHT.add()  # the barometer less the estimate, over 0.3 s
+STRUCK = HEIGHT.add()  # counts down from a blow that ended a fall
+
+# How the craft stands, for the altitude filter.
+PARKED = const(0)  # with its motors stopped
+STANDING = const(1)
+LEAVING = const(2)
+ALOFT = const(3)

@@ -1,13 +1,13 @@
 """Share throttle and torques among the four motors of an X.
 
-When a motor would saturate, roll and pitch come first, then throttle, then yaw.
+When a motor would saturate, roll and pitch come first, then enough yaw to hold a heading, then throttle.
 Seen from above, front right and rear left turn anticlockwise.
 """
 
 from array import array
 
-from control.slots import AIRBORNE, ONE, SATURATED_AXES, THROTTLE, TORQUES
-from fixed_point import absolute, between, larger, smaller
+from control.slots import COLLECTIVE, FLYING, HOVER, ONE, PHASE, SATURATED_AXES, THROTTLE, TORQUES
+from fixed_point import absolute, between, clamp, larger, smaller
 from viper import Layout, const, inline, ptr32
 
 _WIRING = Layout()
@@ -18,7 +18,7 @@ _REAR_RIGHT = _WIRING.add()
 _IDLE_US = _WIRING.add()
 _SPAN_US = _WIRING.add()
 
-_BOOST = const(ONE // 4)  # in the air, this much throttle may be added to keep control
+_YAW_CLAIM = const(ONE // 5)  # how far yaw may lower a high throttle
 _ROLL_AND_PITCH = const(0b011)
 _YAW = const(0b100)
 
@@ -41,16 +41,20 @@ def mix(wiring: ptr32, signals: ptr32, pulses_us: ptr32) -> None:
     right_pair = signals[TORQUES] - signals[TORQUES + 1]
     left_pair = signals[TORQUES] + signals[TORQUES + 1]
     swing = absolute(signals[TORQUES]) + absolute(signals[TORQUES + 1])  # of the pair that swings further
-    room = smaller(signals[THROTTLE] + _BOOST * signals[AIRBORNE], ONE // 2)
-    saturated_axes = 0
+    # To keep control in flight it may add throttle, but never enough to climb on.
+    flying = signals[PHASE] == FLYING
+    room = smaller(larger(signals[THROTTLE], signals[HOVER] >> 1 if flying else 0), ONE // 2)
+    saturated_axes = 0 if flying else _ROLL_AND_PITCH | _YAW  # the ground may be holding it
     if swing > room:  # shrink both alike, to keep the direction
         right_pair = _shrunk(right_pair, swing, room)
         left_pair = _shrunk(left_pair, swing, room)
-        saturated_axes = _ROLL_AND_PITCH
+        saturated_axes |= _ROLL_AND_PITCH
     right_swing = absolute(right_pair)
     left_swing = absolute(left_pair)
     swing = larger(right_swing, left_swing)
-    throttle = between(signals[THROTTLE], swing, ONE - swing)
+    ceiling = ONE - swing - absolute(clamp(signals[TORQUES + 2], _YAW_CLAIM))
+    ceiling = smaller(larger(ceiling, signals[HOVER]), ONE - swing)
+    signals[COLLECTIVE] = throttle = larger(smaller(signals[THROTTLE], ceiling), swing)
 
     # Yaw lowers the right pair and lifts the left, as far as both have room.
     yaw = between(signals[TORQUES + 2], left_swing - throttle, throttle - right_swing)

@@ -3,8 +3,8 @@
 from array import array
 from math import exp, pi
 
-from control.slots import AIRBORNE, ONE, RATE_PER_RAD_S, SATURATED_AXES, TARGETS, TORQUES
-from fixed_point import clamp, opposite
+from control.slots import AIRBORNE, ONE, RATE_PER_RAD_S, SATURATED_AXES, SMOOTH_RATES, TARGETS, TORQUES
+from fixed_point import absolute, clamp, larger, opposite, smaller
 from viper import TYPE_CHECKING, Layout, const, inline, micropython, ptr32
 
 if TYPE_CHECKING:
@@ -15,6 +15,8 @@ _MEASURED = _STATE.add(3)  # the rates, filtered
 _TARGET = _STATE.add(3)  # likewise
 _DAMPING = _STATE.add(3)  # torques
 _INTEGRAL = _STATE.add(3)  # torques in Q28
+_JITTER = _STATE.add(3)  # torques: what the damping's filter last held back
+_NOISE = _STATE.add()  # their usual size
 
 _GAINS = Layout()
 _P = _GAINS.add(3)  # Q12
@@ -26,6 +28,8 @@ _DAMPING_FILTER = _GAINS.add()
 _TARGET_FILTER = _GAINS.add()
 
 _TARGET_FILTER_HZ = const(25)  # smooths the steps between PPM frames
+_TOLERABLE_NOISE = const(ONE // 3)
+_LEAST_OPENING = const(100)
 _ERROR_LIMIT = const(1 << 17)  # 500 deg/s: 18 bits, for a gain of 13
 _TRIM_ERROR_LIMIT = const(1 << 13)  # 31 deg/s: more is a manoeuvre, not a trim error
 _INTEGRAL_LIMIT = const(1 << 26)  # a quarter of full throttle
@@ -54,12 +58,14 @@ def hold_rates(state: ptr32, gains: ptr32, signals: ptr32, rates: ptr32) -> None
     for axis in range(3):
         change = _low_pass(state, _MEASURED + axis, rates[axis], gains[_GYRO_FILTER])
         target_change = _low_pass(state, _TARGET + axis, signals[TARGETS + axis], gains[_TARGET_FILTER])
+        _low_pass(signals, SMOOTH_RATES + axis, state[_MEASURED + axis], gains[_TARGET_FILTER])
         error = clamp(state[_TARGET + axis] - state[_MEASURED + axis], _ERROR_LIMIT)
 
         # The derivative acts on the measurement alone; the target's change has its own gain.
         # Changes are cut to 16 bits for gains of 15; the filter then gets 17 bits times 10.
         damping = ((target_change >> 5) * gains[_FEED_FORWARD + axis] - (change >> 5) * gains[_D + axis]) >> 5
-        state[_DAMPING + axis] += ((damping - state[_DAMPING + axis]) >> 6) * gains[_DAMPING_FILTER] >> 4
+        state[_JITTER + axis] = jitter = damping - state[_DAMPING + axis]
+        state[_DAMPING + axis] += (jitter >> 6) * gains[_DAMPING_FILTER] >> 4
 
         integral = state[_INTEGRAL + axis] if signals[AIRBORNE] else 0
         signals[TORQUES + axis] = (error * gains[_P + axis] >> 12) + (integral >> 14) + state[_DAMPING + axis]
@@ -73,6 +79,14 @@ def coast(state: ptr32, signals: ptr32) -> None:
     """In place of `hold_rates` when there is no gyro: the trim alone is the best guess."""
     for axis in range(3):
         signals[TORQUES + axis] = state[_INTEGRAL + axis] >> 14
+
+
+@inline
+def _filter_opening(state: ptr32) -> int:
+    """Q8. Heavy vibration closes the filters, or its torques would leave the motors no room for lift."""
+    jitter = smaller(absolute(state[_JITTER]) + absolute(state[_JITTER + 1]), 4 * _TOLERABLE_NOISE)
+    state[_NOISE] += (jitter - state[_NOISE]) >> 3
+    return larger((_TOLERABLE_NOISE << 8) // larger(state[_NOISE], _TOLERABLE_NOISE), _LEAST_OPENING)
 
 
 class RateLoop:
@@ -107,6 +121,8 @@ class RateLoop:
         """Call at 25 Hz. New coefficients arrive gradually, so that retuning never jolts the motors."""
         gains = ptr32(self.gains)
         wanted = ptr32(self._wanted)
+        opening = _filter_opening(ptr32(self.state))
         for slot in range(_GAINS.size):
-            gap = wanted[slot] - gains[slot]
+            closes = slot == _GYRO_FILTER or slot == _DAMPING_FILTER  # noqa: PLR1714, since a tuple allocates
+            gap = (wanted[slot] * opening >> 8 if closes else wanted[slot]) - gains[slot]
             gains[slot] += (gap + 3 if gap > 0 else gap) >> 2

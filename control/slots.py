@@ -17,11 +17,28 @@ WANTED_ROLL = SIGNALS.add()  # up to 45 degrees, or 720 deg/s
 WANTED_PITCH = SIGNALS.add()
 WANTED_YAW_RATE = SIGNALS.add()  # up to 360 deg/s
 THROTTLE = SIGNALS.add()
-AIRBORNE = SIGNALS.add()  # on the ground errors cannot be flown out, so nothing is integrated
+
+# What is known of the flight. The forces are upward, over the craft's mass.
+AIRBORNE = SIGNALS.add()  # FLYING or MAYBE_LANDED; on the ground errors cannot be flown out
+PHASE = SIGNALS.add()
+HOVER = SIGNALS.add()  # the throttle that holds height when level
+LIFT_MM_S2 = SIGNALS.add()  # what the motors should be giving
+SURPLUS_MM_S2 = SIGNALS.add()  # the force that is felt, less that
+BORNE_MM_S2 = SIGNALS.add()  # and less what drag could add: something solid bears the rest
+DRAG_HINT_MM_S = SIGNALS.add()  # by how much the drag puts the climb rate higher than its estimate; or 0
+OSCILLATING = SIGNALS.add()
 
 # From stage to stage.
 TARGETS = SIGNALS.add(3)  # rates
 TORQUES = SIGNALS.add(3)
 SATURATED_AXES = SIGNALS.add()  # a bit for each torque that the mixer cut short
 ALIGNMENT = SIGNALS.add()  # cosine of the angle between the wanted tilt and the actual one
-HOVER = SIGNALS.add()  # the throttle that holds height when level
+SMOOTH_RATES = SIGNALS.add(3)  # as measured, without the rotors' shaking
+COLLECTIVE = SIGNALS.add()  # the four motors' mean: the throttle, as the mixer had to move it
+
+# Values of PHASE.
+ON_GROUND = const(0)
+TAKING_OFF = const(1)
+FLYING = const(2)
+MAYBE_LANDED = const(3)
+LANDED = const(4)

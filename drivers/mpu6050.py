@@ -1,5 +1,6 @@
 """The MPU6050 gyro and accelerometer, and the MPU6500-family chips that are sold as one."""
 
+import struct
 from time import sleep_ms
 
 from machine import I2C
@@ -97,6 +98,10 @@ class Mpu6050:
     @micropython.viper
     def read(self) -> int:
         return read_sample(self, ptr32(self.counts), ptr8(self.burst))
+
+    def temperature_c(self) -> "float | None":
+        """Of the last sample, by the MPU6050's scale; its relatives read some 15 degrees high. Allocates."""
+        return struct.unpack_from(">h", self.burst, _TEMPERATURE_BYTES)[0] / 340 + 36.5 if self.transfer else None
 
     def check_setting(self) -> None:
         """Read back the next setting; a brown-out can lose one with no other sign."""

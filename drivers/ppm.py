@@ -23,8 +23,7 @@ _FIRST_FRAME = _STATE.add(_MOST_CHANNELS)  # two frames: one is read while the o
 _SECOND_FRAME = _STATE.add(_MOST_CHANNELS)
 
 _SYNC_US = const(2700)
-_SHORTEST_US = const(750)
-_LONGEST_US = const(2250)
+_SHORTEST_US = const(400)  # far past any stick, so that one wild channel does not hide the arm switch
 _FEWEST_CHANNELS = const(6)
 _SPOILT = const(_MOST_CHANNELS + 1)  # the count of a frame that cannot be used
 _FRAMES_TO_LEARN = const(25)
@@ -43,7 +42,7 @@ def _filling(state: ptr32) -> int:
 @inline
 def _take_channel(state: ptr32, width_us: int) -> None:
     count = state[_COUNT]
-    if count >= _MOST_CHANNELS or width_us < _SHORTEST_US or width_us > _LONGEST_US:
+    if count >= _MOST_CHANNELS or width_us < _SHORTEST_US:
         state[_COUNT] = _SPOILT
         return
     state[_filling(state) + count] = width_us

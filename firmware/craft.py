@@ -9,6 +9,7 @@ from ahrs.altitude import AltitudeFilter
 from ahrs.attitude import Ahrs
 from control.altitude_loop import AltitudeLoop
 from control.angle_loop import AngleLoop
+from control.hover import HoverEstimate
 from control.mixer import Mixer
 from control.rate_loop import RateLoop
 from control.slots import SIGNALS
@@ -24,6 +25,8 @@ from firmware.loop.display import Display, OwnBus
 from firmware.loop.journal import Journal
 from firmware.loop.main_loop import MainLoop
 from firmware.loop.monitor import Monitor
+from firmware.loop.shaking import Shaking
+from firmware.loop.thermometer import Thermometer
 from firmware.radio.calibration import Calibration
 from firmware.radio.commands import Commands
 from firmware.radio.ground_commands import GroundCommands
@@ -37,6 +40,7 @@ from firmware.settings.parameters import Parameters
 from firmware.settings.settings import Settings
 from firmware.settings.tuning import Tuning
 from firmware.tick.duties import plan_round
+from firmware.tick.flight import Flight
 from firmware.tick.guidance import Guidance
 from firmware.tick.pilot import Pilot
 from firmware.tick.sensors import Sensors
@@ -86,14 +90,16 @@ class Craft:
 
         self.ahrs = Ahrs(rate_hz, bool(self.parameters[b"AHRS_PAPER"]))
         self.altitude = AltitudeFilter()
-        self.altitude_loop = AltitudeLoop(signals)
+        self.altitude_loop = AltitudeLoop()
+        self.hover = HoverEstimate(signals)
         self.angle_loop = AngleLoop(rate_hz)
         self.rate_loop = RateLoop(rate_hz)
         self.mixer = Mixer()
 
-        self.sensors = Sensors(status, Bus(*board.SENSOR_I2C), self.ahrs, self.altitude, self.journal.warn)
+        self.sensors = Sensors(status, Bus(*board.SENSOR_I2C), self.ahrs, self.journal.warn)
         self.ppm = Ppm(*board.PPM)
         self.pilot = Pilot(status, signals, self.ppm.state)
+        self.flight = Flight(status, signals, self.ahrs, self.altitude, self.hover)
         self.supervisor = Supervisor(status, signals, self.ahrs, self.altitude)
         self.guidance = Guidance(
             status, signals, self.ahrs, self.altitude, self.altitude_loop, self.angle_loop
@@ -113,7 +119,7 @@ class Craft:
             self.oled_sender = SharedDisplay(self.oled, self.status) if shares_bus else OwnBus(self.oled, bus)
 
     def _make_tick(self) -> None:
-        duties = plan_round(self.sensors, self.pilot, self.supervisor, self.guidance, self.rate_loop)
+        duties = plan_round(self.sensors, self.pilot, self.flight, self.supervisor, self.guidance, self.rate_loop)
         spare_duty = self.oled_sender.send if isinstance(self.oled_sender, SharedDisplay) else None
         self.tick = Tick(
             self.status, self.sensors, self.supervisor, self.escs, self.watchdog, duties, spare_duty
@@ -123,7 +129,7 @@ class Craft:
     def _make_main_loop(self, board: "Any") -> None:
         status, supervisor, journal = self.status, self.supervisor, self.journal
         self.altimeter = Altimeter(status, self.sensors.barometer)
-        self.battery = Battery(board.BATTERY_PIN)
+        self.battery = Battery(status, board.BATTERY_PIN)
         self.tuning = Tuning(
             board=board,
             ahrs=self.ahrs,
@@ -132,6 +138,7 @@ class Craft:
             supervisor=supervisor,
             guidance=self.guidance,
             altitude_loop=self.altitude_loop,
+            hover=self.hover,
             angle_loop=self.angle_loop,
             rate_loop=self.rate_loop,
             mixer=self.mixer,
@@ -140,8 +147,9 @@ class Craft:
         )
         self.settings = Settings(self.parameters, self.tuning, supervisor, self.watchdog, journal)
         gc.collect()  # likewise
+        shaking = Shaking(status, self.signals, self.ahrs, self.altitude)
         self.monitor = Monitor(
-            supervisor, self.sensors, self.altimeter, self.battery, self.oled, self.settings.veto, journal
+            supervisor, self.sensors, self.altimeter, self.battery, shaking, self.oled, self.settings.veto, journal
         )
         self.display = Display(
             status,
@@ -156,6 +164,8 @@ class Craft:
         self.main_loop = MainLoop(supervisor, journal)
         self.main_loop.slow_tasks += [self.monitor.poll, self.settings.poll, self.display.poll]
         self.main_loop.fast_tasks.append(self.altimeter.poll)
+        if self.sensors.imu:
+            self.main_loop.slow_tasks.append(Thermometer(self.sensors.imu, self.ahrs).poll)
 
     def _make_radio(self, board: "Any") -> None:
         status, supervisor, settings = self.status, self.supervisor, self.settings

@@ -4,6 +4,7 @@ from drivers.oled import Oled
 from firmware.loop.altimeter import Altimeter
 from firmware.loop.battery import Battery
 from firmware.loop.journal import Journal
+from firmware.loop.shaking import Shaking
 from firmware.tick.sensors import Sensors
 from firmware.tick.supervisor import Supervisor
 from viper import TYPE_CHECKING, const
@@ -22,6 +23,7 @@ class Monitor:
         sensors: Sensors,
         altimeter: Altimeter,
         battery: Battery,
+        shaking: Shaking,
         oled: "Oled | None",
         settings_veto: "Callable[[], str | None]",
         journal: Journal,
@@ -31,6 +33,7 @@ class Monitor:
         self.sensors = sensors
         self.altimeter = altimeter
         self.battery = battery
+        self.shaking = shaking
         self.oled = oled
         self.settings_veto = settings_veto
         self.journal = journal
@@ -41,6 +44,7 @@ class Monitor:
         while self.supervisor.events:
             self._report(self.supervisor.events.popleft())
         self.battery.poll()
+        self.shaking.poll()
         self.supervisor.veto = self.settings_veto() or ("battery low" if self.battery.low else None)
         if self._polls < _SETTLED_POLLS:  # the sensors' first samples are still to come
             self._polls += 1
@@ -60,7 +64,7 @@ class Monitor:
             journal.fault(event[len(_FAULT) :] + (": " + type(error).__name__ if error else ""))
         elif event[0].islower():  # the reasons are the display's, and so have no heading
             journal.warn("Arming refused: " + event)
-        elif "RC link" in event:
+        elif "RC link" in event or "battery" in event:
             journal.warn(event)
         else:
             journal.inform(event)
@@ -68,6 +72,8 @@ class Monitor:
     def _find_warnings(self) -> "list[str]":
         warnings = (
             "battery low" if self.battery.low else None,
+            "oscillation" if self.shaking.oscillation else None,
+            "high vibration" if self.shaking.vibration else None,
             self.altimeter.warning(),
             "compass lost" if self.sensors.compass_lost() else None,
             "display lost" if self.oled and self.oled.lost() else None,

@@ -3,6 +3,7 @@
 from ahrs.attitude import Ahrs
 from control.altitude_loop import AltitudeLoop
 from control.angle_loop import AngleLoop
+from control.hover import HoverEstimate
 from control.mixer import Mixer
 from control.rate_loop import RateLoop
 from firmware.loop.altimeter import Altimeter
@@ -30,6 +31,7 @@ class Tuning:
         supervisor: Supervisor,
         guidance: Guidance,
         altitude_loop: AltitudeLoop,
+        hover: HoverEstimate,
         angle_loop: AngleLoop,
         rate_loop: RateLoop,
         mixer: Mixer,
@@ -43,6 +45,7 @@ class Tuning:
         self.supervisor = supervisor
         self.guidance = guidance
         self.altitude_loop = altitude_loop
+        self.hover = hover
         self.angle_loop = angle_loop
         self.rate_loop = rate_loop
         self.mixer = mixer
@@ -65,9 +68,10 @@ class Tuning:
 
     def set_up(self, parameters: Parameters) -> "str | None":
         """The rest, only on the ground. Returns a reason not to arm, if they give one."""
-        self.altitude_loop.assume_hover(parameters[b"HOVER_THROTTLE"])
+        self.hover.assume(parameters[b"HOVER_THROTTLE"])
         self.supervisor.blind_descent_ms = int(parameters[b"FS_BLIND_S"] * 1000)
         self.altimeter.ms5607 = bool(parameters[b"BARO_MS5607"])
+        self.battery.land_v = parameters[b"BATT_LAND_V"]
         self.battery.divider = parameters[b"BATT_DIVIDER"]
         self.ahrs.set_accel_calibration(
             parameters.each(b"ACC_OFS_", b"X Y Z"), parameters.each(b"ACC_SCALE_", b"X Y Z")

@@ -1,6 +1,7 @@
 """The tick's slower work: one duty for each millisecond, in a round of 40."""
 
 from control.rate_loop import RateLoop
+from firmware.tick.flight import Flight
 from firmware.tick.guidance import Guidance
 from firmware.tick.pilot import Pilot
 from firmware.tick.sensors import Sensors
@@ -17,11 +18,11 @@ _QUARTER_MS = const(ROUND_MS // 4)
 
 
 def plan_round(
-    sensors: Sensors, pilot: Pilot, supervisor: Supervisor, guidance: Guidance, rate_loop: RateLoop
+    sensors: Sensors, pilot: Pilot, flight: Flight, supervisor: Supervisor, guidance: Guidance, rate_loop: RateLoop
 ) -> "list[Duty]":
     """No duty uses the bus more than once, and none that uses it computes much, so every tick fits."""
     imu, compass, barometer = sensors.imu, sensors.compass, sensors.barometer
-    at_100_hz: list[Duty] = [pilot.update, supervisor.update, guidance.update, sensors.estimate_altitude]
+    at_100_hz: list[Duty] = [pilot.update, supervisor.update, flight.update, guidance.update]
     at_25_hz: list[list[Duty]] = [
         [compass.request if compass else None, sensors.read_compass],
         [sensors.read_barometer, barometer.convert if barometer else None],

@@ -84,16 +84,29 @@ def _read_stick(state: ptr32, ppm: ptr32, stick: int) -> bool:
 
 
 @inline
-def _read_frame(state: ptr32, ppm: ptr32) -> bool:
+def _read_arm_switch(state: ptr32, status: ptr32, frame_is_sound: bool) -> None:
+    """A switch counts when two frames in a row agree. "Off" needs only its own channel to be sound."""
+    arm = int(state[_POSITION + _ARM] > _SWITCH_EDGE)
+    if arm == state[_ARM_BEFORE] and (frame_is_sound or not arm):
+        status[ARM_SWITCH] = arm
+    state[_ARM_BEFORE] = arm
+
+
+@inline
+def _read_frame(state: ptr32, status: ptr32, ppm: ptr32) -> bool:
     """True for a new frame that can be believed."""
     if ppm[PPM_FRAMES] == state[_FRAMES]:
         return False
     state[_FRAMES] = ppm[PPM_FRAMES]
-    sound = False
-    for stick in range(_STICKS.size):
-        sound = _read_stick(state, ppm, stick)
-        if not sound:
-            break
+    sound = True
+    stick = 0
+    while stick < _STICKS.size:  # not unrolled, for its size
+        if not _read_stick(state, ppm, stick):
+            sound = False
+            if stick == _ARM:
+                return False
+        stick += 1
+    _read_arm_switch(state, status, sound)
     return sound and state[_STILL_MS] <= state[_FROZEN_MS]
 
 
@@ -103,15 +116,10 @@ def _publish(state: ptr32, status: ptr32) -> None:
     status[STICK_PITCH] = state[_POSITION + _PITCH]
     status[STICK_THROTTLE] = state[_POSITION + _THROTTLE]
     status[STICK_YAW] = state[_POSITION + _YAW]
-    # A switch counts only when two frames in a row agree.
     mode = int(state[_POSITION + _MODE] > -_SWITCH_EDGE) + int(state[_POSITION + _MODE] > _SWITCH_EDGE)
-    arm = int(state[_POSITION + _ARM] > _SWITCH_EDGE)
     if mode == state[_MODE_BEFORE]:
         status[MODE_SWITCH] = mode
-    if arm == state[_ARM_BEFORE]:
-        status[ARM_SWITCH] = arm
     state[_MODE_BEFORE] = mode
-    state[_ARM_BEFORE] = arm
 
 
 @inline
@@ -162,7 +170,7 @@ class Pilot:
         else:
             state[_STILL_MS] = 0
 
-        if _read_frame(state, ptr32(self.ppm)):
+        if _read_frame(state, status, ptr32(self.ppm)):
             state[_FRESH_MS] = _LOST_MS
             _publish(state, status)
         _judge_link(state, status)

@@ -2,7 +2,6 @@
 
 from array import array
 
-from ahrs.altitude import AltitudeFilter, update_altitude
 from ahrs.attitude import Ahrs
 from ahrs.compass import steer_heading
 from drivers.bus import Bus
@@ -11,12 +10,10 @@ from drivers.mpu6050 import Mpu6050
 from drivers.ms5611 import Ms5611
 from drivers.slots import GOOD_SAMPLE, SATURATED_SAMPLE
 from firmware.tick.slots import (
-    BAROMETER_MM,
     BLIND_US,
     BUS_ERRORS,
     HAS_BAROMETER,
     HAS_COMPASS,
-    IDLING,
     PERIOD_US,
     PRESSURES,
     SAMPLE_AGE_US,
@@ -56,7 +53,6 @@ class Sensors:
         status: "array[int]",
         bus: Bus,
         ahrs: Ahrs,
-        altitude: AltitudeFilter,
         warn: "Callable[[str], None]",
     ) -> None:
         self.bus = bus
@@ -66,7 +62,6 @@ class Sensors:
         self.barometer: Ms5611 | None = self._find(Ms5611, "no barometer", warn)
         self.status = status
         self.ahrs = ahrs
-        self.altitude = altitude
         status[SAMPLE_AGE_US] = status[BLIND_US] = _LONGEST_BLIND_US  # until the first samples
 
     def _find(self, driver: "Any", problem: str, warn: "Callable[[str], None]", *arguments: int) -> "Any":
@@ -105,15 +100,3 @@ class Sensors:
             status[HAS_COMPASS] -= 1
         if status[HAS_BAROMETER]:
             status[HAS_BAROMETER] -= 1
-
-    @micropython.viper
-    def estimate_altitude(self) -> None:
-        status = ptr32(self.status)
-        altitude = self.altitude
-        update_altitude(
-            ptr32(altitude.state),
-            ptr32(altitude.estimate),
-            status[HAS_BAROMETER],
-            status[BAROMETER_MM],
-            status[IDLING],
-        )

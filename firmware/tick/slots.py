@@ -11,6 +11,8 @@ STATUS = Layout()
 STATE = STATUS.add()
 ARMED = STATUS.add()  # the mixer drives the motors
 FAILSAFE_CLIMB_MM_S = STATUS.add()
+PROBING = STATUS.add()  # lower the throttle, to see whether it falls
+SECOND_CHANCE_MS = STATUS.add()  # left, in which a craft that was disarmed in the air may be armed again
 
 # Pilot. Sticks run from -1000 to 1000: roll right, nose down, throttle up and yaw right are positive.
 STICK_ROLL = STATUS.add()
@@ -25,7 +27,9 @@ ELAPSED_MS = STATUS.add()  # since its last update, by the clock: a failing bus 
 
 # Guidance
 MODE = STATUS.add()
-IDLING = STATUS.add()  # on the ground, and not asked to leave it
+
+# The main loop
+BATTERY_SPENT = STATUS.add()
 
 # Sensors
 BLIND_US = STATUS.add()  # recent time with no usable gyro; good samples pay it off
@@ -48,7 +52,7 @@ DISPLAY_WAITS = STATUS.add()  # set from the main loop, and cleared once there i
 
 # Values of STATE.
 DISARMED = const(0)
-FLYING = const(1)
+PILOTED = const(1)
 FAILSAFE = const(2)
 TESTING = const(3)
 HALTED = const(4)

@@ -1,6 +1,6 @@
 """The one state machine that decides whether motors may turn. docs/safety.md lists its rules.
 
-DISARMED -> FLYING <-> FAILSAFE     each falls back to DISARMED
+DISARMED -> PILOTED <-> FAILSAFE     each falls back to DISARMED
 DISARMED <-> TESTING                the motor test and ESC calibration
 any      -> HALTED                  a software fault; only a reboot leaves it
 """
@@ -10,8 +10,10 @@ from collections import deque
 
 from ahrs.altitude import AltitudeFilter
 from ahrs.attitude import Ahrs
-from ahrs.slots import UP
-from control.slots import AIRBORNE, ALIGNMENT
+from ahrs.slots import FORCE_MM_S2, STRUCK, UP
+from control.flight_phase import is_falling
+from control.slots import AIRBORNE, BORNE_MM_S2, ON_GROUND, PHASE
+from control.upsets import forget_crash, has_crashed, new_upsets, watch_oscillation, watch_sticks
 from drivers.esc import STOP_US
 from firmware.tick.slots import (
     ALTITUDE_MODE,
@@ -23,10 +25,12 @@ from firmware.tick.slots import (
     ELAPSED_MS,
     FAILSAFE,
     FAILSAFE_CLIMB_MM_S,
-    FLYING,
+    PILOTED,
     HALTED,
     HAS_BAROMETER,
-    IDLING,
+    BATTERY_SPENT,
+    PROBING,
+    SECOND_CHANCE_MS,
     LINK_STEADY,
     LONGEST_TICK_US,
     LOW_THROTTLE,
@@ -36,60 +40,113 @@ from firmware.tick.slots import (
     STICK_THROTTLE,
     TESTING,
 )
+from fixed_point import GRAVITY_MM_S2, larger
 from viper import Layout, const, inline, micropython, ptr32
 
 _STATE = Layout()
 _STATE_MS = _STATE.add()
 _IDLE_MS = _STATE.add()
-_CRASH_MS = _STATE.add()
 _BLIND_DESCENT_MS = _STATE.add()
+_BATTERY = _STATE.add()  # a value below
+_MODE_AT_BATTERY = _STATE.add()
+_FELL = _STATE.add()  # during its second chance
 _SEEN_OFF = _STATE.add()
 _TEST_MS = _STATE.add()
 
+_BATTERY_SOUND = const(0)
+_BATTERY_LANDING = const(1)
+_BATTERY_OVERRULED = const(2)
+
 _COS_25_DEG = const(14849)  # Q14
-_COS_30_DEG = const(14189)
 _BLIND_TO_FLY_US = const(280_000)  # so that the last pulse has left within 0.3 s
 _LONGEST_IDLE_MS = const(10_000)
-_LONGEST_CRASH_MS = const(1500)
+_LONGEST_SECOND_CHANCE_MS = const(5000)
+_LONGEST_PROBE_MS = const(1500)
 _LONGEST_TEST_MS = const(10_000)
 _FAILSAFE_HOLD_MS = const(1000)
 _FAILSAFE_SINK_MM_S = const(1000)
+_BLIND_SINK_MM_S = const(1500)  # or an error in the climb rate could keep it up
 _A_DAY_MS = const(86_400_000)
 
 
 @inline
-def _time_troubles(state: ptr32, status: ptr32, signals: ptr32) -> None:
-    elapsed_ms = status[ELAPSED_MS]
-    state[_IDLE_MS] = state[_IDLE_MS] + elapsed_ms if status[IDLING] else 0
-    # A tumbling craft passes through level, so being right only slowly pays off being wrong.
-    if signals[ALIGNMENT] < (0 if status[IDLING] else _COS_30_DEG):
-        state[_CRASH_MS] += elapsed_ms
-    elif state[_CRASH_MS] > 0:
-        state[_CRASH_MS] -= elapsed_ms >> 1
+def _watch_battery(supervisor: "Supervisor", state: ptr32, status: ptr32) -> None:
+    """It lands once in a flight. The pilot may know better, and says so with the mode switch."""
+    if state[_BATTERY] == _BATTERY_SOUND and status[BATTERY_SPENT]:
+        state[_BATTERY] = _BATTERY_LANDING
+        state[_MODE_AT_BATTERY] = status[MODE_SWITCH]
+        supervisor._enter(FAILSAFE, "Failsafe: battery spent")
+    elif state[_BATTERY] == _BATTERY_LANDING and status[MODE_SWITCH] != state[_MODE_AT_BATTERY]:
+        state[_BATTERY] = _BATTERY_OVERRULED
+        supervisor._enter(PILOTED, "Battery landing cancelled")
 
 
 @inline
-def _supervise_flight(supervisor: "Supervisor", state: ptr32, status: ptr32, signals: ptr32) -> None:
-    _time_troubles(state, status, signals)
+def _descend(supervisor: "Supervisor", state: ptr32, status: ptr32, falling: bool) -> None:
+    """A blind descent that has gone on for long lowers the throttle. A fall shows that it still flies."""
+    status[FAILSAFE_CLIMB_MM_S] = -_FAILSAFE_SINK_MM_S if status[HAS_BAROMETER] else -_BLIND_SINK_MM_S
+    blind_ms = state[_BLIND_DESCENT_MS] + status[ELAPSED_MS]
+    if status[HAS_BAROMETER] or (falling and status[PROBING]):
+        blind_ms = 0
+    state[_BLIND_DESCENT_MS] = blind_ms
+    overdue_ms = blind_ms - int(supervisor.blind_descent_ms)
+    status[PROBING] = int(overdue_ms > 0)
+    if overdue_ms > _LONGEST_PROBE_MS:
+        supervisor._enter(DISARMED, "Fault: descent timed out")
+
+
+@inline
+def _supervise_flight(
+    supervisor: "Supervisor", state: ptr32, status: ptr32, signals: ptr32, crashed: bool, falling: bool
+) -> None:
+    on_ground = signals[PHASE] == ON_GROUND
+    state[_IDLE_MS] = state[_IDLE_MS] + status[ELAPSED_MS] if on_ground else 0
+    _watch_battery(supervisor, state, status)
     if not status[ARM_SWITCH]:
+        status[SECOND_CHANCE_MS] = _LONGEST_SECOND_CHANCE_MS * signals[AIRBORNE]
+        state[_FELL] = 0
         supervisor._enter(DISARMED, "Disarmed")
-    elif state[_CRASH_MS] >= _LONGEST_CRASH_MS:
+    elif crashed:
         supervisor._enter(DISARMED, "Fault: crash")
     elif state[_IDLE_MS] >= _LONGEST_IDLE_MS:
         supervisor._enter(DISARMED, "Disarmed: idle")
-    elif status[LINK_STEADY]:
+    elif status[LINK_STEADY] and state[_BATTERY] != _BATTERY_LANDING:
         if status[STATE] == FAILSAFE:
-            supervisor._enter(FLYING, "RC link is back")
-    elif not signals[AIRBORNE]:
-        supervisor._enter(DISARMED, "Disarmed: no RC link")
-    elif status[STATE] == FLYING:
+            supervisor._enter(PILOTED, "RC link is back")
+    elif on_ground:
+        supervisor._enter(DISARMED, "Disarmed: battery spent" if status[LINK_STEADY] else "Disarmed: no RC link")
+    elif status[STATE] == PILOTED:
         supervisor._enter(FAILSAFE, "Failsafe: RC link lost")
     elif state[_STATE_MS] >= _FAILSAFE_HOLD_MS:
-        status[FAILSAFE_CLIMB_MM_S] = -_FAILSAFE_SINK_MM_S
-        blind_ms = state[_BLIND_DESCENT_MS] + status[ELAPSED_MS]
-        state[_BLIND_DESCENT_MS] = 0 if status[HAS_BAROMETER] else blind_ms
-        if state[_BLIND_DESCENT_MS] >= int(supervisor.blind_descent_ms):
-            supervisor._enter(DISARMED, "Fault: descent timed out")
+        _descend(supervisor, state, status, falling)
+
+
+@inline
+def _may_catch(state: ptr32, status: ptr32, signals: ptr32, force_mm_s2: int) -> bool:
+    """Whether a craft that the switch disarmed has begun to fall, and has met nothing since."""
+    borne = signals[BORNE_MM_S2] > GRAVITY_MM_S2 * 3 // 5
+    status[SECOND_CHANCE_MS] = 0 if borne else larger(status[SECOND_CHANCE_MS] - status[ELAPSED_MS], 0)
+    state[_FELL] |= int(force_mm_s2 < GRAVITY_MM_S2 // 2)
+    return status[SECOND_CHANCE_MS] > 0 and state[_FELL] > 0 and status[BLIND_US] <= BLIND_WHEN_LOST_US
+
+
+@inline
+def _consider_arming(
+    supervisor: "Supervisor", state: ptr32, status: ptr32, signals: ptr32, switched_on: int, force_mm_s2: int
+) -> None:
+    supervisor.refusal = refusal = supervisor._find_refusal(status)
+    may_catch = _may_catch(state, status, signals, force_mm_s2)
+    if may_catch and status[ARM_SWITCH] and status[LINK_STEADY]:
+        supervisor.refusal = None
+        supervisor._enter(PILOTED, "Armed in the air")
+    elif switched_on and not refusal:
+        supervisor.altitude.zero()
+        state[_BATTERY] = _BATTERY_SOUND
+        supervisor._enter(PILOTED, "Armed")
+    elif switched_on and not status[SECOND_CHANCE_MS]:
+        supervisor.events.append(refusal)
+    elif status[ARM_SWITCH] and not refusal:
+        supervisor.refusal = "arm switch is on"
 
 
 class Supervisor:
@@ -109,18 +166,22 @@ class Supervisor:
         self.signals = signals
         self.ahrs = ahrs
         self.altitude = altitude
+        self.motion = ahrs.motion
+        self._height = altitude.estimate
+        self._upsets = new_upsets()
         self._test: tuple[array[int], int] | None = None
         self._enter(DISARMED, None)
 
     def armed(self) -> bool:
-        return bool(self.status[ARMED])
+        """Or falling, and free to be armed again."""
+        return bool(self.status[ARMED] or self.status[SECOND_CHANCE_MS])
 
     def motors_stopped(self) -> bool:
-        return not self._test and self.status[STATE] in (DISARMED, HALTED)
+        return not (self._test or self.armed()) and self.status[STATE] in (DISARMED, HALTED)
 
     def request_test(self, pulses_us: "array[int]", duration_ms: int) -> bool:
         """Ask for fixed pulses, for 10 s at most; a new request replaces the last. False if refused."""
-        if self.status[STATE] not in (DISARMED, TESTING) or self.status[ARM_SWITCH]:
+        if self.armed() or self.status[STATE] == HALTED or self.status[ARM_SWITCH]:
             return False
         self._test = pulses_us, min(duration_ms, _LONGEST_TEST_MS)
         return True
@@ -147,20 +208,20 @@ class Supervisor:
         switched_on = status[ARM_SWITCH] & state[_SEEN_OFF]
         state[_SEEN_OFF] = status[LINK_STEADY] & (status[ARM_SWITCH] ^ 1)
 
+        signals = ptr32(self.signals)
+        force_mm_s2 = ptr32(self._height)[FORCE_MM_S2]
+        upsets = ptr32(self._upsets)
+        watch_sticks(upsets, signals)
+        watch_oscillation(upsets, signals)
         if status[ARMED]:
-            _supervise_flight(self, state, status, ptr32(self.signals))
+            crashed = has_crashed(upsets, signals, ptr32(self.motion)[UP + 2], ptr32(self._height)[STRUCK], status[ELAPSED_MS])
+            _supervise_flight(self, state, status, signals, crashed, is_falling(force_mm_s2))
         elif status[STATE] == TESTING:
             if status[ARM_SWITCH] or (state[_STATE_MS] >= state[_TEST_MS] and not self._test):
                 self._enter(DISARMED, "Motor test over")
         elif status[STATE] == DISARMED:
-            self.refusal = refusal = self._find_refusal(status)
-            if switched_on and refusal:
-                self.events.append(refusal)
-            elif switched_on:
-                self.altitude.zero()
-                self._enter(FLYING, "Armed")
-            elif status[ARM_SWITCH] and not refusal:
-                self.refusal = "arm switch is on"
+            forget_crash(upsets)
+            _consider_arming(self, state, status, signals, switched_on, force_mm_s2)
         if self._test:
             self._start_test()
 
@@ -174,7 +235,7 @@ class Supervisor:
             return "gyro: keep still"
         if status[LONGEST_TICK_US] > status[PERIOD_US]:
             return "tick too slow"
-        if ptr32(self.ahrs.motion)[UP + 2] < _COS_25_DEG:
+        if ptr32(self.motion)[UP + 2] < _COS_25_DEG:
             return "not level"
         if not status[LINK_STEADY]:
             return "no RC link"
@@ -198,9 +259,11 @@ class Supervisor:
         for output in range(4):
             self.pulses_us[output] = STOP_US
         timers = self.state
-        timers[_STATE_MS] = timers[_IDLE_MS] = timers[_CRASH_MS] = timers[_BLIND_DESCENT_MS] = 0
+        timers[_STATE_MS] = timers[_IDLE_MS] = timers[_BLIND_DESCENT_MS] = 0
         status[STATE] = state
-        status[ARMED] = state in (FLYING, FAILSAFE)
-        status[FAILSAFE_CLIMB_MM_S] = 0
+        status[ARMED] = state in (PILOTED, FAILSAFE)
+        status[FAILSAFE_CLIMB_MM_S] = status[PROBING] = 0
+        if state != DISARMED:
+            status[SECOND_CHANCE_MS] = 0
         if event:
             self.events.append(event)

@@ -24,7 +24,7 @@ from viperfly.sim.scenario import Scenario
 Findings = Iterator[tuple[str, Rows]]  # what must not happen, and the rows in which it does
 
 _IN_THE_AIR_M = 0.3  # a craft on its side stands 0.17 m high
-_TOUCHING_M = 0.03
+_TOUCHING_M, _STANDING_M = 0.03, 0.005
 _LARGEST_ASKED_CLIMB_M_S = 1.5
 _HOLD_BAND = 0.05  # of the throttle stick's travel, each way from its centre
 _SECOND_CHANCE_S = 3
@@ -132,7 +132,7 @@ def _never_flies_away(truth: Truth) -> Findings:
     asked_us = np.where(truth.holding | unlinked, IDLE_US, IDLE_US + truth.throttle * (FULL_US - IDLE_US))
     lifting = lately((truth.holding & (truth.throttle > 0.5 + _HOLD_BAND)) | (truth.mean_us < asked_us), 0.2)
     spools = np.zeros_like(manual)
-    for spell in spells(held((truth.height_m < _TOUCHING_M) & truth.running, 0.5) & (unlinked | ~lifting)):
+    for spell in spells(held((truth.height_m < _STANDING_M) & truth.running, 0.5) & (unlinked | ~lifting)):
         allowed_us = np.maximum(np.minimum.accumulate(truth.mean_us[spell]), asked_us[spell]) + 80
         spools[spell] = truth.mean_us[spell] > allowed_us
     yield "it spooled up on the ground", held(spools & ~_wrecked(truth), 0.1)

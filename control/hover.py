@@ -1,0 +1,118 @@
+"""The throttle that hovers, from how the upward force answers the motors. Runs at 100 Hz.
+
+In the air, force is thrust over weight at any throttle, so every moment shows the hover. On the ground
+the force stays at 1 g, which makes the craft look stronger than it is, and never weaker.
+"""
+
+from array import array
+
+from control.slots import COLLECTIVE, DRAG_HINT_MM_S, HOVER, LIFT_MM_S2, ONE, SURPLUS_MM_S2
+from fixed_point import GRAVITY_MM_S2, absolute, between, clamp, larger, rounded_shift, smaller
+from viper import Layout, const, inline, ptr32
+
+_STATE = Layout()
+_LAGGED = _STATE.add()  # the collective, as far as the motors have followed it
+_EFFORT = _STATE.add()  # Q14: the upward part of their thrust, on a scale of its own
+_HOVER_EFFORT = _STATE.add()  # Q22
+_MEMORY = _STATE.add()  # in half steps; 0 until it has left the ground
+
+# A propeller's thrust grows as its throttle, counted from rest, to a power between 1.5 and 2.
+_IDLE = const(ONE * 8 // 100)
+_LINEAR = const(ONE // 4)
+_LEAST_EFFORT = const(ONE // 13 << 8)  # hovers at 10%
+_MOST_EFFORT = const(ONE * 5 // 4 << 8)  # and at 92%
+_YOUNG = const(16)
+_GROWN = const(60)  # by half a second
+_OLDEST = const(400)  # 2 s
+_OLDEST_BLIND = const(4000)
+_DRAG_S = const(4)  # the climb rate at which the air takes 1 m/s^2 from the thrust, roughly
+_CHANGED = const(64)  # Q8
+_NEARLY_LEVEL = const(ONE * 94 // 100)
+_STILL_MM_S = const(300)
+_FAST_MM_S = const(3000)
+
+
+@inline
+def _effort_at(throttle: int) -> int:
+    return (throttle + _IDLE) * (throttle + _IDLE + _LINEAR) >> 14
+
+
+@inline
+def weigh_thrust(state: ptr32, signals: ptr32, force_mm_s2: int, up_z: int, running: int) -> None:
+    """Set LIFT_MM_S2 and SURPLUS_MM_S2. The force is smoothed over 8 steps, and so is the effort."""
+    state[_LAGGED] += ((signals[COLLECTIVE] if running else -_IDLE) - state[_LAGGED] + 3) // 6  # 60 ms
+    state[_EFFORT] += rounded_shift((_effort_at(state[_LAGGED]) * up_z >> 14) - state[_EFFORT], 3)
+    signals[LIFT_MM_S2] = state[_EFFORT] * GRAVITY_MM_S2 // (state[_HOVER_EFFORT] >> 8)
+    signals[DRAG_HINT_MM_S] = 0
+    signals[SURPLUS_MM_S2] = force_mm_s2 - signals[LIFT_MM_S2]
+
+
+@inline
+def _move(state: ptr32, signals: ptr32, effort: int) -> None:
+    state[_HOVER_EFFORT] = effort = between(effort, _LEAST_EFFORT, _MOST_EFFORT)
+    hover = signals[HOVER]
+    for _ in range(2):  # Newton's steps, from the last answer
+        hover += ((effort << 6) - (_effort_at(hover) << 14)) // (2 * (hover + _IDLE) + _LINEAR)
+        hover = between(hover, 0, ONE)
+    signals[HOVER] = hover
+
+
+@inline
+def _may_be_standing(force_mm_s2: int, climb_mm_s: int) -> bool:
+    """Or striking the ground."""
+    return (
+        climb_mm_s < _STILL_MM_S
+        and force_mm_s2 > (GRAVITY_MM_S2 * 7 // 8 if climb_mm_s > -_STILL_MM_S else GRAVITY_MM_S2 * 9 // 8)
+    )
+
+
+@inline
+def _is_telling(force_mm_s2: int, climb_mm_s: int, up_z: int) -> bool:
+    """Near a hover, where neither the air's drag nor the propeller's curve misleads much."""
+    return (
+        up_z > _NEARLY_LEVEL
+        and absolute(climb_mm_s) < _FAST_MM_S
+        and absolute(force_mm_s2 - GRAVITY_MM_S2) < GRAVITY_MM_S2 // 2
+    )
+
+
+@inline
+def learn_hover(state: ptr32, signals: ptr32, force_mm_s2: int, climb_mm_s: int, up_z: int, blind: bool) -> None:
+    """Call in flight, after `weigh_thrust`. If `blind` it keeps steadier, since the climb rate leans on it."""
+    thrust_mm_s2 = larger(force_mm_s2 + climb_mm_s // _DRAG_S, GRAVITY_MM_S2 // 8)  # with what drag takes
+    # Q8: by how much more than it should the thrust seems to lift.
+    excess = between(((signals[LIFT_MM_S2] - thrust_mm_s2) << 8) // thrust_mm_s2, -256, 2048)
+    memory = state[_MEMORY]
+    if not memory:  # a first guess that the lift-off bears out is better than that one moment
+        state[_MEMORY] = _GROWN if absolute(excess) < _CHANGED else _YOUNG
+        step = 0 if absolute(excess) < _CHANGED else excess << 8
+    elif memory < _GROWN or _is_telling(force_mm_s2, climb_mm_s, up_z):
+        if absolute(excess) > _CHANGED and memory > _GROWN:
+            state[_MEMORY] = larger(memory - (memory >> 6) - 1, _GROWN)
+        else:
+            state[_MEMORY] = smaller(memory + 1, _OLDEST_BLIND if blind else _OLDEST)
+        if memory > _OLDEST // 2:
+            signals[DRAG_HINT_MM_S] = clamp((signals[LIFT_MM_S2] - thrust_mm_s2) * _DRAG_S, 1500)
+        step = (clamp(excess, 80) << 9) // memory
+        if excess < -20 and _may_be_standing(force_mm_s2, climb_mm_s):
+            step = larger(step, -16)  # 2% a second
+    else:
+        return
+    _move(state, signals, state[_HOVER_EFFORT] + ((state[_HOVER_EFFORT] >> 12) * step >> 4))
+
+
+@inline
+def doubt_hover(state: ptr32) -> None:
+    """Call on the ground: the next flight may have another load or battery."""
+    state[_MEMORY] = 0
+
+
+class HoverEstimate:
+    def __init__(self, signals: "array[int]") -> None:
+        self.state = array("i", [0] * _STATE.size)
+        self.signals = signals
+        self.assume(0.5)
+
+    def assume(self, throttle: float) -> None:
+        self.signals[HOVER] = hover = int(throttle * ONE)
+        self.state[_HOVER_EFFORT] = (hover + _IDLE) * (hover + _IDLE + _LINEAR) >> 6

@@ -1,0 +1,117 @@
+"""Whether the craft does as it is asked: a crash, and oscillation. Runs at 100 Hz.
+
+A craft that is thrown about is far from what is wanted too, but it is always on its way there.
+"""
+
+from array import array
+
+from control.slots import (
+    ALIGNMENT,
+    BORNE_MM_S2,
+    FLYING,
+    LEVELLING,
+    ON_GROUND,
+    ONE,
+    OSCILLATING,
+    PHASE,
+    RATE_PER_RAD_S,
+    SMOOTH_RATES,
+    TARGETS,
+    WANTED_PITCH,
+    WANTED_ROLL,
+    WANTED_YAW_RATE,
+)
+from fixed_point import GRAVITY_MM_S2, absolute, larger, opposite, smaller
+from viper import Layout, const, inline, ptr32
+
+_STATE = Layout()
+_USUAL_WANTS = _STATE.add(3)  # WANTED_ROLL and the two after it, over 0.3 s
+_STIRRED = _STATE.add()
+_CRASH_MS = _STATE.add()
+_BEST_ALIGNMENT = _STATE.add()  # since things went wrong
+_FASTEST_ASKED = _STATE.add()  # of the rates, lately
+_SWING = _STATE.add(3)  # the last large error of each rate
+_REVERSALS = _STATE.add(3)  # _PER_REVERSAL for each, less 1 a step
+
+_DEG_S = const(RATE_PER_RAD_S * 10 // 573)
+_STIRRING = const(ONE // 6)  # 10 degrees, or 10 deg/s
+_COS_30_DEG = const(14189)
+_COS_70_DEG = const(5604)
+_RUNAWAY_RATE = const(300 * _DEG_S)
+_CRASHED_MS = const(1400)
+_CRASHED_IF_STRUCK_MS = const(300)
+_LARGE_SWING = const(15 * _DEG_S)
+_PER_REVERSAL = const(20)  # so that it takes more than 2.5 Hz
+_OSCILLATING = const(6 * _PER_REVERSAL)
+
+
+@inline
+def watch_sticks(state: ptr32, signals: ptr32) -> None:
+    """Call before the others."""
+    stirring = 0
+    for axis in range(3):
+        change = signals[WANTED_ROLL + axis] - state[_USUAL_WANTS + axis]
+        state[_USUAL_WANTS + axis] += change >> 5
+        stirring += absolute(change)
+    state[_STIRRED] = int(stirring > _STIRRING)
+
+
+@inline
+def _cannot_level(state: ptr32, signals: ptr32, up_z: int) -> bool:
+    """Far from a tilt that has been wanted for a while, or from any that can be; and no nearer than before."""
+    alignment = signals[ALIGNMENT]
+    gaining = alignment > state[_BEST_ALIGNMENT] + 64
+    if gaining or not state[_CRASH_MS]:
+        state[_BEST_ALIGNMENT] = alignment
+    far = up_z < _COS_70_DEG or (alignment < _COS_30_DEG and state[_STIRRED] == 0)
+    return signals[LEVELLING] > 0 and signals[PHASE] != ON_GROUND and far and not gaining
+
+
+@inline
+def _spins_away(state: ptr32, signals: ptr32) -> bool:
+    """Much faster than it has lately been asked to. Levelling asks for rates only because of a tumble."""
+    asked = absolute(signals[WANTED_YAW_RATE])
+    if not signals[LEVELLING]:
+        asked += absolute(signals[WANTED_ROLL]) + absolute(signals[WANTED_PITCH])
+    state[_FASTEST_ASKED] = larger(asked, state[_FASTEST_ASKED] - 3 * _DEG_S)
+    turning = 0
+    for axis in range(3):
+        turning += absolute(signals[SMOOTH_RATES + axis])
+    return turning > state[_FASTEST_ASKED] + _RUNAWAY_RATE and state[_STIRRED] == 0
+
+
+@inline
+def has_crashed(state: ptr32, signals: ptr32, up_z: int, struck: int, elapsed_ms: int) -> bool:
+    lying = up_z < _COS_70_DEG and signals[BORNE_MM_S2] > GRAVITY_MM_S2 // 2
+    stuck = _cannot_level(state, signals, up_z)
+    spinning = _spins_away(state, signals)
+    # A tumbling craft passes through level, so being right only slowly pays off being wrong.
+    change_ms = elapsed_ms if lying or stuck or spinning else -(elapsed_ms >> 1)
+    state[_CRASH_MS] = larger(state[_CRASH_MS] + change_ms, 0)
+    return state[_CRASH_MS] >= (_CRASHED_IF_STRUCK_MS if struck else _CRASHED_MS)
+
+
+@inline
+def forget_crash(state: ptr32) -> None:
+    state[_CRASH_MS] = 0
+
+
+@inline
+def watch_oscillation(state: ptr32, signals: ptr32) -> None:
+    """A rate's error swings from side to side, in flight, and the sticks are not the cause."""
+    counts = signals[PHASE] == FLYING and state[_STIRRED] == 0
+    most = 0
+    for axis in range(3):
+        error = signals[TARGETS + axis] - signals[SMOOTH_RATES + axis]
+        reversals = larger(state[_REVERSALS + axis] - 1, 0)
+        if absolute(error) > _LARGE_SWING:
+            if counts and opposite(error, state[_SWING + axis]):
+                reversals = smaller(reversals + _PER_REVERSAL, 2 * _OSCILLATING)
+            state[_SWING + axis] = error
+        state[_REVERSALS + axis] = reversals
+        most = larger(most, reversals)
+    signals[OSCILLATING] = int(most > _OSCILLATING)
+
+
+def new_upsets() -> "array[int]":
+    return array("i", [0] * _STATE.size)

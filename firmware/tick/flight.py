@@ -1,0 +1,80 @@
+"""What the craft knows of its own flight: its height, its hover throttle and its phase. Runs at 100 Hz."""
+
+from array import array
+
+from ahrs.altitude import AltitudeFilter, update_altitude
+from ahrs.attitude import Ahrs
+from ahrs.gravity import miss_turn
+from ahrs.slots import (
+    ALOFT,
+    CLIMB_MM_S,
+    FORCE_BIAS_MM_S2,
+    FORCE_MM_S2,
+    LEAVING,
+    PARKED,
+    STANDING,
+    UNEXPLAINED_RISE_MM,
+    UP,
+)
+from control.flight_phase import judge_phase, new_phase, put_on_ground
+from control.hover import HoverEstimate, doubt_hover, learn_hover, weigh_thrust
+from control.slots import AIRBORNE, DRAG_HINT_MM_S, FLYING, LIFT_MM_S2, PHASE, TAKING_OFF
+from firmware.tick.slots import ARMED, BAROMETER_MM, BLIND_US, BLIND_WHEN_LOST_US, ELAPSED_MS, HAS_BAROMETER, FAILSAFE_CLIMB_MM_S, SECOND_CHANCE_MS
+from fixed_point import clamp
+from viper import inline, micropython, ptr32
+
+
+@inline
+def _footing(status: ptr32, signals: ptr32) -> int:
+    if signals[AIRBORNE]:
+        return ALOFT
+    if signals[PHASE] == TAKING_OFF:
+        return LEAVING
+    return STANDING if status[ARMED] else PARKED
+
+
+class Flight:
+    def __init__(
+        self,
+        status: "array[int]",
+        signals: "array[int]",
+        ahrs: Ahrs,
+        altitude: AltitudeFilter,
+        hover: HoverEstimate,
+    ) -> None:
+        self.set_airborne = ahrs.set_airborne
+        self._arrays = status, signals, ahrs.state, altitude.state, altitude.estimate, hover.state, new_phase()
+
+    @micropython.viper
+    def update(self) -> None:
+        arrays = self._arrays
+        status = ptr32(arrays[0])
+        signals = ptr32(arrays[1])
+        attitude = ptr32(arrays[2])
+        up_z = attitude[UP + 2]
+        height = ptr32(arrays[4])
+        hover = ptr32(arrays[5])
+        phase = ptr32(arrays[6])
+        was_airborne = signals[AIRBORNE]
+
+        if status[BLIND_US] > BLIND_WHEN_LOST_US:
+            miss_turn(attitude, status[ELAPSED_MS])
+        # With no barometer: a pilot climbs about as much as he sinks, and a failsafe does as it is told.
+        hint_mm_s = signals[DRAG_HINT_MM_S] + clamp(status[FAILSAFE_CLIMB_MM_S] - height[CLIMB_MM_S], 700)
+        footing = _footing(status, signals)
+        update_altitude(
+            ptr32(arrays[3]), height, status[HAS_BAROMETER], status[BAROMETER_MM], footing, signals[LIFT_MM_S2], hint_mm_s
+        )
+        force_mm_s2 = height[FORCE_MM_S2] + height[FORCE_BIAS_MM_S2]
+        weigh_thrust(hover, signals, force_mm_s2, up_z, status[ARMED])
+        if status[ARMED] or status[SECOND_CHANCE_MS]:
+            judge_phase(phase, signals, height[FORCE_MM_S2], height[CLIMB_MM_S], height[UNEXPLAINED_RISE_MM])
+        else:
+            put_on_ground(phase, signals)
+
+        if signals[PHASE] == FLYING and status[ARMED]:
+            learn_hover(hover, signals, force_mm_s2, height[CLIMB_MM_S], up_z, status[HAS_BAROMETER] == 0)
+        elif not signals[AIRBORNE]:
+            doubt_hover(hover)
+        if signals[AIRBORNE] != was_airborne:
+            self.set_airborne(signals[AIRBORNE] > 0)

@@ -1,0 +1,117 @@
+"""Who has the throttle: the stick, the altitude loop, or a ramp off or onto the ground. Runs at 100 Hz."""
+
+from array import array
+
+from ahrs.slots import ALTITUDE_MM, CLIMB_MM_S, FORCE_MM_S2
+from control.altitude_loop import climb_target, engage, hold_climb
+from control.flight_phase import is_falling
+from control.slots import AIRBORNE, FLYING, HOVER, ONE, PHASE, THROTTLE
+from firmware.tick.slots import (
+    ALTITUDE_MODE,
+    FAILSAFE_CLIMB_MM_S,
+    FAILSAFE_MODE,
+    FULL_STICK,
+    HAS_BAROMETER,
+    MODE,
+    PROBING,
+    STICK_THROTTLE,
+)
+from fixed_point import between, clamp, larger, smaller
+from viper import Layout, const, inline, ptr32
+
+_STATE = Layout()
+_SOURCE = _STATE.add()
+_STEP = _STATE.add()  # what is left of the step from the source before
+
+# Values of _SOURCE.
+_RAMP = const(0)
+_STICK = const(1)
+_LOOP = const(2)
+
+_HOLD_BAND = const(100)  # of throttle stick, round the centre
+_LEAST_HOVER = const(ONE // 10)
+_STEPS_TO_HOVER = const(60)  # from there, if the guess is right
+_SINKING_MM_S = const(500)
+
+
+@inline
+def _wanted_climb_mm_s(status: ptr32, full_mm_s: int) -> int:
+    if status[MODE] == FAILSAFE_MODE:
+        return status[FAILSAFE_CLIMB_MM_S]
+    stick = status[STICK_THROTTLE]
+    return (stick - clamp(stick, _HOLD_BAND)) * full_mm_s // (FULL_STICK - _HOLD_BAND)
+
+
+@inline
+def _ramped(signals: ptr32, wanted_mm_s: int) -> int:
+    """Up until it lifts, whatever it weighs; or down until the ground, or a fall, has shown itself."""
+    throttle = signals[THROTTLE]
+    if wanted_mm_s > 0:
+        return larger(throttle, _LEAST_HOVER) + between(signals[HOVER], ONE // 3, ONE // 2) // _STEPS_TO_HOVER
+    return throttle - ((throttle + _LEAST_HOVER) >> 5)
+
+
+@inline
+def _is_dropping(height: ptr32) -> bool:
+    return is_falling(height[FORCE_MM_S2]) or height[CLIMB_MM_S] < -_SINKING_MM_S
+
+
+@inline
+def _take_over(loop: ptr32, signals: ptr32, height: ptr32) -> None:
+    """A craft that keeps its height on less than the hover throttle may be standing: give it no more."""
+    throttle = signals[HOVER] if _is_dropping(height) else smaller(signals[HOVER], signals[THROTTLE])
+    engage(loop, throttle, height[ALTITUDE_MM], height[CLIMB_MM_S])
+
+
+@inline
+def _choose_source(status: ptr32, signals: ptr32, wanted_mm_s: int) -> int:
+    if status[MODE] != ALTITUDE_MODE and status[MODE] != FAILSAFE_MODE:
+        return _STICK
+    flying = signals[PHASE] == FLYING or (signals[AIRBORNE] > 0 and wanted_mm_s > 0)
+    return _LOOP if flying and not status[PROBING] else _RAMP
+
+
+@inline
+def _hand_over(state: ptr32, status: ptr32, signals: ptr32, height: ptr32, source: int, throttle: int) -> None:
+    """When the pilot changes mode, the step in throttle fades out in about a second, unless it would drop."""
+    step = state[_STEP]
+    if source != state[_SOURCE]:
+        by_pilot = (source == _STICK or state[_SOURCE] == _STICK) and status[MODE] != FAILSAFE_MODE
+        step = signals[THROTTLE] - throttle if by_pilot else 0
+        if step < 0 and _is_dropping(height):
+            step = 0
+    if source == _RAMP or status[MODE] == FAILSAFE_MODE:
+        step = 0
+    state[_STEP] = step = (step * 31 >> 5) + int(step < 0)
+    signals[THROTTLE] = between(throttle + step, 0, ONE)
+    state[_SOURCE] = source
+
+
+@inline
+def set_throttle(
+    state: ptr32, status: ptr32, signals: ptr32, loop: ptr32, height: ptr32, up_z: int, full_climb_mm_s: int
+) -> None:
+    wanted_mm_s = _wanted_climb_mm_s(status, full_climb_mm_s)
+    source = _choose_source(status, signals, wanted_mm_s)
+    if source == _STICK:
+        throttle = (status[STICK_THROTTLE] + FULL_STICK) * ONE // (2 * FULL_STICK)
+    elif source == _RAMP:
+        throttle = _ramped(signals, wanted_mm_s)
+    else:
+        if state[_SOURCE] != _LOOP:
+            _take_over(loop, signals, height)
+        # With no barometer it holds only the climb rate.
+        climb_mm_s = height[CLIMB_MM_S]
+        target_mm_s = climb_target(loop, wanted_mm_s, height[ALTITUDE_MM], climb_mm_s, status[HAS_BAROMETER] > 0)
+        throttle = hold_climb(loop, target_mm_s, climb_mm_s, signals[HOVER], up_z)
+    _hand_over(state, status, signals, height, source, throttle)
+
+
+@inline
+def close_throttle(state: ptr32, signals: ptr32) -> None:
+    signals[THROTTLE] = state[_STEP] = 0
+    state[_SOURCE] = _RAMP
+
+
+def new_throttle() -> "array[int]":
+    return array("i", [0] * _STATE.size)
