@@ -12,11 +12,14 @@ from ahrs.slots import (
     ALOFT,
     ALTITUDE_MM,
     CLIMB_MM_S,
+    DIP_MM,
     FORCE_BIAS_MM_S2,
     FORCE_MM_S2,
     HEIGHT,
+    IN_DOUBT,
     LEAVING,
     PARKED,
+    STANDING,
     STRUCK,
     UNEXPLAINED_RISE_MM,
     UP,
@@ -29,6 +32,7 @@ _STATE = Layout()
 _FORCE_SUM = _STATE.add()  # upward specific force, accelerometer counts
 _SAMPLES = _STATE.add()
 _STEP_FORCE_MM_S2 = _STATE.add()  # its mean over the last step
+_RAW_FORCE_MM_S2 = _STATE.add()  # and over 0.08 s
 _ALTITUDE = _STATE.add()  # mm in Q4
 _CLIMB = _STATE.add()  # mm/s in Q8
 _BIAS = _STATE.add()  # mm/s^2 in Q12
@@ -36,7 +40,6 @@ _USUAL_BIAS = _STATE.add()  # over 20 s, or at rest
 _ORIGIN_MM = _STATE.add()  # the barometer's reading at altitude 0
 _HAS_ORIGIN = _STATE.add()
 _GROUND_MM = _STATE.add()  # where it last stood, or met the wash
-_DIP_MM = _STATE.add()  # what the wash takes off the barometer's reading
 _RECENT_ERROR_MM = _STATE.add()  # the barometer less the estimate, over 0.08 s
 _WASH_STEPS = _STATE.add()  # left, in which any error is put down to the dip
 _HASTE_STEPS = _STATE.add()
@@ -49,7 +52,7 @@ _ALTITUDE_GAIN_Q8 = const(74)
 _CLIMB_GAIN_Q8 = const(708)
 _BIAS_GAIN = const(9)
 _HASTE = const(4)  # times w
-_ERROR_LIMIT_MM = const(2000)
+_ERROR_LIMIT_MM = const(1600)
 _BIAS_LIMIT = const(5000 << 12)
 _LARGE_BIAS = const(800 << 12)
 _DISAGREEING_MM = const(300)
@@ -79,10 +82,11 @@ def _take_force(state: ptr32, estimate: ptr32, lift_mm_s2: int) -> None:
             state[_REBOUND] = -state[_CLIMB] >> 1
     state[_STEP_FORCE_MM_S2] = force
     state[_FORCE_SUM] = state[_SAMPLES] = 0
-    estimate[FORCE_MM_S2] += rounded_shift(state[_STEP_FORCE_MM_S2] - estimate[FORCE_MM_S2], 3)
+    state[_RAW_FORCE_MM_S2] += rounded_shift(state[_STEP_FORCE_MM_S2] - state[_RAW_FORCE_MM_S2], 3)
     # The bias is put down to vibration, so it fades with the thrust.
-    share = between(estimate[FORCE_MM_S2], 0, 6144) // 24
+    share = between((state[_RAW_FORCE_MM_S2] << 8) // (GRAVITY_MM_S2 - (state[_BIAS] >> 12)) + 8, 0, 256)
     estimate[FORCE_BIAS_MM_S2] = rounded_shift((state[_BIAS] >> 4) * share, 16)
+    estimate[FORCE_MM_S2] = state[_RAW_FORCE_MM_S2] + estimate[FORCE_BIAS_MM_S2]
 
 
 @inline
@@ -100,11 +104,13 @@ def _compare(state: ptr32, estimate: ptr32, has_barometer: int, barometer_mm: in
     """The barometer less the estimate, or 0 without one."""
     if not state[_HAS_ORIGIN]:  # join it up, so that its return makes no jump
         state[_ORIGIN_MM] = barometer_mm - estimate[ALTITUDE_MM]
-        state[_DIP_MM] = 0
+        estimate[DIP_MM] = 0
     elif not has_barometer and state[_BIAS] < _LARGE_BIAS:  # from now on it must be right for long
         state[_BIAS] = state[_USUAL_BIAS]
     state[_HAS_ORIGIN] = has_barometer
-    error_mm = barometer_mm + state[_DIP_MM] - state[_ORIGIN_MM] - estimate[ALTITUDE_MM] if has_barometer else 0
+    error_mm = (
+        barometer_mm + estimate[DIP_MM] - state[_ORIGIN_MM] - estimate[ALTITUDE_MM] if has_barometer else 0
+    )
     state[_RECENT_ERROR_MM] += rounded_shift(error_mm - state[_RECENT_ERROR_MM], 3)
     return error_mm
 
@@ -115,30 +121,30 @@ def _watch_for_wash(state: ptr32, estimate: ptr32, surplus_mm_s2: int) -> None:
     error_mm = state[_RECENT_ERROR_MM]
     dips = error_mm < -_DISAGREEING_MM and not (state[_BIAS] > _LARGE_BIAS and surplus_mm_s2 > 1500)
     sudden = error_mm < estimate[UNEXPLAINED_RISE_MM] - 200
-    if dips and sudden and not state[_DIP_MM] and absolute(estimate[CLIMB_MM_S] + 2000) < 2000:
+    if dips and sudden and not estimate[DIP_MM] and absolute(estimate[CLIMB_MM_S] + 2000) < 2000:
         state[_GROUND_MM] = estimate[ALTITUDE_MM] - _NEAR_GROUND_MM // 2  # it is coming down somewhere else
     near_ground = absolute(estimate[ALTITUDE_MM] - state[_GROUND_MM]) < _NEAR_GROUND_MM
-    if (dips and near_ground) or (error_mm > _DISAGREEING_MM // 2 and state[_DIP_MM] > 0):
+    if (dips and near_ground) or (error_mm > _DISAGREEING_MM // 2 and estimate[DIP_MM] > 0):
         state[_WASH_STEPS] = 30
     elif not near_ground:  # so it was no wash, and the height is lower
-        mistaken_mm = smaller(state[_DIP_MM], 10)
-        state[_DIP_MM] -= mistaken_mm
+        mistaken_mm = smaller(estimate[DIP_MM], 10)
+        estimate[DIP_MM] -= mistaken_mm
         state[_ALTITUDE] -= mistaken_mm << 4
 
 
 @inline
-def _take_out_dip(state: ptr32, error_mm: int) -> int:
+def _take_out_dip(state: ptr32, estimate: ptr32, error_mm: int, deepest_mm: int) -> int:
     """Returns the error that the dip cannot explain."""
-    dip_mm = between(state[_DIP_MM] - state[_RECENT_ERROR_MM], 0, _DEEPEST_WASH_MM)
-    state[_RECENT_ERROR_MM] += dip_mm - state[_DIP_MM]
-    state[_DIP_MM] = dip_mm
+    dip_mm = between(estimate[DIP_MM] - state[_RECENT_ERROR_MM], 0, deepest_mm)
+    state[_RECENT_ERROR_MM] += dip_mm - estimate[DIP_MM]
+    estimate[DIP_MM] = dip_mm
     return error_mm if state[_RECENT_ERROR_MM] else 0
 
 
 @inline
 def _stand(state: ptr32, estimate: ptr32, error_mm: int) -> None:
     """At rest, the accelerometer shows its own bias."""
-    bias = GRAVITY_MM_S2 - estimate[FORCE_MM_S2]
+    bias = GRAVITY_MM_S2 - state[_RAW_FORCE_MM_S2]
     if absolute(bias) < GRAVITY_MM_S2 // 8:
         state[_BIAS] += ((bias << 12) - state[_BIAS]) >> 5
     state[_USUAL_BIAS] = state[_BIAS]
@@ -162,15 +168,21 @@ def _correct(state: ptr32, estimate: ptr32, error_mm: int) -> None:
     """Never in haste where the wash may reach, since there the barometer moves five times as far."""
     shaken = state[_BIAS] > _LARGE_BIAS
     apart_mm = estimate[UNEXPLAINED_RISE_MM]
-    above_ground_mm = estimate[ALTITUDE_MM] + state[_RECENT_ERROR_MM] - state[_DIP_MM] - state[_GROUND_MM]
+    above_ground_mm = estimate[ALTITUDE_MM] + state[_RECENT_ERROR_MM] - estimate[DIP_MM] - state[_GROUND_MM]
     if apart_mm > _DISAGREEING_MM or apart_mm < (-_DISAGREEING_MM if shaken else -_FAR_APART_MM):
         state[_HASTE_STEPS] = 2 * _STEPS_PER_S
     haste = _HASTE if state[_HASTE_STEPS] else 1 + int(shaken)
     if above_ground_mm < _NEAR_GROUND_MM // 2 and above_ground_mm > -_DEEPEST_WASH_MM:
         haste = 1
     state[_HASTE_STEPS] = larger(state[_HASTE_STEPS] - 1, 0)
-    error_mm = clamp(error_mm * haste, _ERROR_LIMIT_MM)
-    state[_ALTITUDE] += error_mm * _ALTITUDE_GAIN_Q8 >> 8
+    estimate[IN_DOUBT] = int(absolute(apart_mm) > _DISAGREEING_MM // 2 or estimate[DIP_MM] > _DISAGREEING_MM)
+    sunk_mm = state[_GROUND_MM] - _DISAGREEING_MM - estimate[ALTITUDE_MM]
+    washed = estimate[DIP_MM] > _FAR_APART_MM or (shaken and absolute(above_ground_mm + 2500) < 2500)
+    if sunk_mm > 0 and washed:  # so the ground is still there
+        error_mm = sunk_mm
+        haste = _HASTE
+    state[_ALTITUDE] += clamp(error_mm, _DEEPEST_WASH_MM) * haste * _ALTITUDE_GAIN_Q8 >> 8
+    error_mm = clamp(error_mm * haste, _ERROR_LIMIT_MM)  # an error that has piled up says little of the rest
     state[_CLIMB] += error_mm * haste * _CLIMB_GAIN_Q8 >> 8
     state[_BIAS] = clamp(state[_BIAS] + error_mm * haste * haste * _BIAS_GAIN, _BIAS_LIMIT)
     state[_USUAL_BIAS] += rounded_shift(state[_BIAS] - state[_USUAL_BIAS], 11)
@@ -197,8 +209,9 @@ def update_altitude(
 
     The hint is by how much other evidence puts the climb rate higher.
     """
+    estimate[IN_DOUBT] = 0
     state[_USUAL_LIFT_MM_S2] += (lift_mm_s2 - state[_USUAL_LIFT_MM_S2]) >> 4
-    surplus_mm_s2 = estimate[FORCE_MM_S2] + estimate[FORCE_BIAS_MM_S2] - lift_mm_s2
+    surplus_mm_s2 = estimate[FORCE_MM_S2] - lift_mm_s2
     _take_force(state, estimate, lift_mm_s2 if footing == ALOFT else GRAVITY_MM_S2)
     _predict(state, estimate)
 
@@ -209,9 +222,10 @@ def update_altitude(
     else:
         state[_WASH_STEPS] = 0 if footing == PARKED else 30
     if state[_WASH_STEPS]:
-        error_mm = _take_out_dip(state, error_mm)
+        deepest_mm = 700 + (lift_mm_s2 >> 1) if footing == STANDING else _DEEPEST_WASH_MM
+        error_mm = _take_out_dip(state, estimate, error_mm, deepest_mm)
     elif footing == PARKED:
-        state[_DIP_MM] = 0
+        estimate[DIP_MM] = 0
     estimate[UNEXPLAINED_RISE_MM] += rounded_shift(error_mm - estimate[UNEXPLAINED_RISE_MM], 5)
 
     if footing == ALOFT:
@@ -232,13 +246,15 @@ class AltitudeFilter:
     def __init__(self) -> None:
         self.state = array("i", [0] * _STATE.size)
         self.estimate = array("i", [0] * HEIGHT.size)
-        self.state[_STEP_FORCE_MM_S2] = self.estimate[FORCE_MM_S2] = GRAVITY_MM_S2
+        self.state[_STEP_FORCE_MM_S2] = self.state[_RAW_FORCE_MM_S2] = self.estimate[FORCE_MM_S2] = (
+            GRAVITY_MM_S2
+        )
 
     @micropython.viper
     def zero(self) -> None:
         """Call the present altitude 0."""
         state = ptr32(self.state)
         estimate = ptr32(self.estimate)
-        state[_ORIGIN_MM] += estimate[ALTITUDE_MM]
-        state[_GROUND_MM] -= estimate[ALTITUDE_MM]
-        state[_ALTITUDE] = estimate[ALTITUDE_MM] = 0
+        state[_ORIGIN_MM] += estimate[ALTITUDE_MM] + state[_RECENT_ERROR_MM] - estimate[DIP_MM]
+        state[_ALTITUDE] = state[_GROUND_MM] = state[_RECENT_ERROR_MM] = 0
+        estimate[ALTITUDE_MM] = estimate[DIP_MM] = estimate[UNEXPLAINED_RISE_MM] = 0

@@ -10,9 +10,11 @@ ACCEL = MOTION.add(3)  # calibrated counts
 HEIGHT = Layout()  # of AltitudeFilter.estimate
 ALTITUDE_MM = HEIGHT.add()
 CLIMB_MM_S = HEIGHT.add()
-FORCE_MM_S2 = HEIGHT.add()  # upward, as measured, over 0.08 s: 1 g at rest and 0 in free fall
-FORCE_BIAS_MM_S2 = HEIGHT.add()  # what must be added to it
+FORCE_MM_S2 = HEIGHT.add()  # upward, over 0.08 s: 1 g at rest and 0 in free fall
+FORCE_BIAS_MM_S2 = HEIGHT.add()  # what has been added to the accelerometer's reading, to give that
 UNEXPLAINED_RISE_MM = HEIGHT.add()  # the barometer less the estimate, over 0.3 s
+DIP_MM = HEIGHT.add()  # what the wash takes off the barometer's reading
+IN_DOUBT = HEIGHT.add()  # the barometer does not bear the accelerometer out
 STRUCK = HEIGHT.add()  # counts down from a blow that ended a fall
 
 # How the craft stands, for the altitude filter.

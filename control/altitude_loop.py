@@ -2,7 +2,7 @@
 
 from array import array
 
-from control.slots import ONE
+from control.slots import HOVER, ONE, SURPLUS_MM_S2
 from fixed_point import absolute, between, clamp, larger, opposite, smaller
 from viper import Layout, const, inline, ptr32
 
@@ -50,11 +50,12 @@ def climb_target(state: ptr32, wanted_mm_s: int, altitude_mm: int, climb_mm_s: i
 
 
 @inline
-def hold_climb(state: ptr32, target_mm_s: int, climb_mm_s: int, hover: int, up_z: int) -> int:
-    """The throttle. It gives up more than 0.4 g only to stop a fast climb, so no false reading drops it."""
+def hold_climb(state: ptr32, target_mm_s: int, climb_mm_s: int, signals: ptr32, up_z: int) -> int:
+    """The throttle. It gives up more than a quarter of g only to stop a fast climb, so no false reading drops it."""
     error_mm_s = clamp(target_mm_s - climb_mm_s, _ERROR_LIMIT_MM_S)
-    share = between(3500 - climb_mm_s, 0, 2000) * 3 >> 5  # Q8
-    lowest = larger(hover * share - _LOWEST // 2, _LOWEST)
+    hover = signals[HOVER]
+    share = between(2500 - climb_mm_s, 0, 1500) * 220 // 1500 - larger(signals[SURPLUS_MM_S2], 0) // 50  # Q8
+    lowest = larger(hover * share - _LOWEST // 4, _LOWEST)
     throttle = state[_INTEGRAL] + error_mm_s * state[_CLIMB_P]
     if throttle > _HIGHEST:
         error_mm_s = smaller(error_mm_s, 0)

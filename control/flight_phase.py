@@ -48,7 +48,7 @@ def _enter(state: ptr32, signals: ptr32, phase: int) -> None:
     state[_LOWEST_THROTTLE] = signals[THROTTLE]
     state[_MOST_LIFT_MM_S2] = 0
     signals[PHASE] = phase
-    signals[AIRBORNE] = int(phase == FLYING or phase == MAYBE_LANDED)  # noqa: PLR1714, since a tuple allocates
+    signals[AIRBORNE] = int(phase == FLYING or phase == MAYBE_LANDED)
 
 
 @inline
@@ -66,7 +66,7 @@ def put_on_ground(state: ptr32, signals: ptr32) -> None:
 
 @inline
 def judge_phase(state: ptr32, signals: ptr32, force_mm_s2: int, climb_mm_s: int, risen_mm: int) -> None:
-    """The force is the accelerometer's own, uncorrected. `risen_mm` is by the barometer."""
+    """`risen_mm` is by the barometer."""
     # The air bears a sinking craft too. Allow for more drag than most have.
     signals[BORNE_MM_S2] = signals[SURPLUS_MM_S2] + smaller(climb_mm_s, 0) * 5 // 8
     borne = signals[BORNE_MM_S2] > GRAVITY_MM_S2 // 4

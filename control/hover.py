@@ -60,9 +60,8 @@ def _move(state: ptr32, signals: ptr32, effort: int) -> None:
 @inline
 def _may_be_standing(force_mm_s2: int, climb_mm_s: int) -> bool:
     """Or striking the ground."""
-    return (
-        climb_mm_s < _STILL_MM_S
-        and force_mm_s2 > (GRAVITY_MM_S2 * 7 // 8 if climb_mm_s > -_STILL_MM_S else GRAVITY_MM_S2 * 9 // 8)
+    return climb_mm_s < _STILL_MM_S and force_mm_s2 > (
+        GRAVITY_MM_S2 * 7 // 8 if climb_mm_s > -_STILL_MM_S else GRAVITY_MM_S2 * 9 // 8
     )
 
 
@@ -77,7 +76,9 @@ def _is_telling(force_mm_s2: int, climb_mm_s: int, up_z: int) -> bool:
 
 
 @inline
-def learn_hover(state: ptr32, signals: ptr32, force_mm_s2: int, climb_mm_s: int, up_z: int, blind: bool) -> None:
+def learn_hover(
+    state: ptr32, signals: ptr32, force_mm_s2: int, climb_mm_s: int, up_z: int, blind: bool, doubt: int
+) -> None:
     """Call in flight, after `weigh_thrust`. If `blind` it keeps steadier, since the climb rate leans on it."""
     thrust_mm_s2 = larger(force_mm_s2 + climb_mm_s // _DRAG_S, GRAVITY_MM_S2 // 8)  # with what drag takes
     # Q8: by how much more than it should the thrust seems to lift.
@@ -86,7 +87,7 @@ def learn_hover(state: ptr32, signals: ptr32, force_mm_s2: int, climb_mm_s: int,
     if not memory:  # a first guess that the lift-off bears out is better than that one moment
         state[_MEMORY] = _GROWN if absolute(excess) < _CHANGED else _YOUNG
         step = 0 if absolute(excess) < _CHANGED else excess << 8
-    elif memory < _GROWN or _is_telling(force_mm_s2, climb_mm_s, up_z):
+    elif memory < _GROWN or (_is_telling(force_mm_s2, climb_mm_s, up_z) and (not doubt or excess < 0)):
         if absolute(excess) > _CHANGED and memory > _GROWN:
             state[_MEMORY] = larger(memory - (memory >> 6) - 1, _GROWN)
         else:

@@ -119,7 +119,9 @@ class Craft:
             self.oled_sender = SharedDisplay(self.oled, self.status) if shares_bus else OwnBus(self.oled, bus)
 
     def _make_tick(self) -> None:
-        duties = plan_round(self.sensors, self.pilot, self.flight, self.supervisor, self.guidance, self.rate_loop)
+        duties = plan_round(
+            self.sensors, self.pilot, self.flight, self.supervisor, self.guidance, self.rate_loop
+        )
         spare_duty = self.oled_sender.send if isinstance(self.oled_sender, SharedDisplay) else None
         self.tick = Tick(
             self.status, self.sensors, self.supervisor, self.escs, self.watchdog, duties, spare_duty
@@ -149,7 +151,14 @@ class Craft:
         gc.collect()  # likewise
         shaking = Shaking(status, self.signals, self.ahrs, self.altitude)
         self.monitor = Monitor(
-            supervisor, self.sensors, self.altimeter, self.battery, shaking, self.oled, self.settings.veto, journal
+            supervisor,
+            self.sensors,
+            self.altimeter,
+            self.battery,
+            shaking,
+            self.oled,
+            self.settings.veto,
+            journal,
         )
         self.display = Display(
             status,

@@ -15,7 +15,9 @@ _POLLS_REMEMBERED = const(40)
 
 
 class Shaking:
-    def __init__(self, status: "array[int]", signals: "array[int]", ahrs: Ahrs, altitude: AltitudeFilter) -> None:
+    def __init__(
+        self, status: "array[int]", signals: "array[int]", ahrs: Ahrs, altitude: AltitudeFilter
+    ) -> None:
         self.vibration = self.oscillation = False
         self.status = status
         self.signals = signals

@@ -18,7 +18,12 @@ _QUARTER_MS = const(ROUND_MS // 4)
 
 
 def plan_round(
-    sensors: Sensors, pilot: Pilot, flight: Flight, supervisor: Supervisor, guidance: Guidance, rate_loop: RateLoop
+    sensors: Sensors,
+    pilot: Pilot,
+    flight: Flight,
+    supervisor: Supervisor,
+    guidance: Guidance,
+    rate_loop: RateLoop,
 ) -> "list[Duty]":
     """No duty uses the bus more than once, and none that uses it computes much, so every tick fits."""
     imu, compass, barometer = sensors.imu, sensors.compass, sensors.barometer

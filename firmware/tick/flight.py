@@ -8,8 +8,8 @@ from ahrs.gravity import miss_turn
 from ahrs.slots import (
     ALOFT,
     CLIMB_MM_S,
-    FORCE_BIAS_MM_S2,
     FORCE_MM_S2,
+    IN_DOUBT,
     LEAVING,
     PARKED,
     STANDING,
@@ -19,7 +19,16 @@ from ahrs.slots import (
 from control.flight_phase import judge_phase, new_phase, put_on_ground
 from control.hover import HoverEstimate, doubt_hover, learn_hover, weigh_thrust
 from control.slots import AIRBORNE, DRAG_HINT_MM_S, FLYING, LIFT_MM_S2, PHASE, TAKING_OFF
-from firmware.tick.slots import ARMED, BAROMETER_MM, BLIND_US, BLIND_WHEN_LOST_US, ELAPSED_MS, HAS_BAROMETER, FAILSAFE_CLIMB_MM_S, SECOND_CHANCE_MS
+from firmware.tick.slots import (
+    ARMED,
+    BAROMETER_MM,
+    BLIND_US,
+    BLIND_WHEN_LOST_US,
+    ELAPSED_MS,
+    FAILSAFE_CLIMB_MM_S,
+    HAS_BAROMETER,
+    SECOND_CHANCE_MS,
+)
 from fixed_point import clamp
 from viper import inline, micropython, ptr32
 
@@ -43,7 +52,15 @@ class Flight:
         hover: HoverEstimate,
     ) -> None:
         self.set_airborne = ahrs.set_airborne
-        self._arrays = status, signals, ahrs.state, altitude.state, altitude.estimate, hover.state, new_phase()
+        self._arrays = (
+            status,
+            signals,
+            ahrs.state,
+            altitude.state,
+            altitude.estimate,
+            hover.state,
+            new_phase(),
+        )
 
     @micropython.viper
     def update(self) -> None:
@@ -63,17 +80,31 @@ class Flight:
         hint_mm_s = signals[DRAG_HINT_MM_S] + clamp(status[FAILSAFE_CLIMB_MM_S] - height[CLIMB_MM_S], 700)
         footing = _footing(status, signals)
         update_altitude(
-            ptr32(arrays[3]), height, status[HAS_BAROMETER], status[BAROMETER_MM], footing, signals[LIFT_MM_S2], hint_mm_s
+            ptr32(arrays[3]),
+            height,
+            status[HAS_BAROMETER],
+            status[BAROMETER_MM],
+            footing,
+            signals[LIFT_MM_S2],
+            hint_mm_s,
         )
-        force_mm_s2 = height[FORCE_MM_S2] + height[FORCE_BIAS_MM_S2]
+        force_mm_s2 = height[FORCE_MM_S2]
         weigh_thrust(hover, signals, force_mm_s2, up_z, status[ARMED])
         if status[ARMED] or status[SECOND_CHANCE_MS]:
-            judge_phase(phase, signals, height[FORCE_MM_S2], height[CLIMB_MM_S], height[UNEXPLAINED_RISE_MM])
+            judge_phase(phase, signals, force_mm_s2, height[CLIMB_MM_S], height[UNEXPLAINED_RISE_MM])
         else:
             put_on_ground(phase, signals)
 
         if signals[PHASE] == FLYING and status[ARMED]:
-            learn_hover(hover, signals, force_mm_s2, height[CLIMB_MM_S], up_z, status[HAS_BAROMETER] == 0)
+            learn_hover(
+                hover,
+                signals,
+                force_mm_s2,
+                height[CLIMB_MM_S],
+                up_z,
+                status[HAS_BAROMETER] == 0,
+                height[IN_DOUBT],
+            )
         elif not signals[AIRBORNE]:
             doubt_hover(hover)
         if signals[AIRBORNE] != was_airborne:

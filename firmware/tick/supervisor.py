@@ -19,23 +19,23 @@ from firmware.tick.slots import (
     ALTITUDE_MODE,
     ARM_SWITCH,
     ARMED,
+    BATTERY_SPENT,
     BLIND_US,
     BLIND_WHEN_LOST_US,
     DISARMED,
     ELAPSED_MS,
     FAILSAFE,
     FAILSAFE_CLIMB_MM_S,
-    PILOTED,
     HALTED,
     HAS_BAROMETER,
-    BATTERY_SPENT,
-    PROBING,
-    SECOND_CHANCE_MS,
     LINK_STEADY,
     LONGEST_TICK_US,
     LOW_THROTTLE,
     MODE_SWITCH,
     PERIOD_US,
+    PILOTED,
+    PROBING,
+    SECOND_CHANCE_MS,
     STATE,
     STICK_THROTTLE,
     TESTING,
@@ -114,7 +114,9 @@ def _supervise_flight(
         if status[STATE] == FAILSAFE:
             supervisor._enter(PILOTED, "RC link is back")
     elif on_ground:
-        supervisor._enter(DISARMED, "Disarmed: battery spent" if status[LINK_STEADY] else "Disarmed: no RC link")
+        supervisor._enter(
+            DISARMED, "Disarmed: battery spent" if status[LINK_STEADY] else "Disarmed: no RC link"
+        )
     elif status[STATE] == PILOTED:
         supervisor._enter(FAILSAFE, "Failsafe: RC link lost")
     elif state[_STATE_MS] >= _FAILSAFE_HOLD_MS:
@@ -214,7 +216,9 @@ class Supervisor:
         watch_sticks(upsets, signals)
         watch_oscillation(upsets, signals)
         if status[ARMED]:
-            crashed = has_crashed(upsets, signals, ptr32(self.motion)[UP + 2], ptr32(self._height)[STRUCK], status[ELAPSED_MS])
+            crashed = has_crashed(
+                upsets, signals, ptr32(self.motion)[UP + 2], ptr32(self._height)[STRUCK], status[ELAPSED_MS]
+            )
             _supervise_flight(self, state, status, signals, crashed, is_falling(force_mm_s2))
         elif status[STATE] == TESTING:
             if status[ARM_SWITCH] or (state[_STATE_MS] >= state[_TEST_MS] and not self._test):

@@ -2,10 +2,10 @@
 
 from array import array
 
-from ahrs.slots import ALTITUDE_MM, CLIMB_MM_S, FORCE_MM_S2
+from ahrs.slots import ALTITUDE_MM, CLIMB_MM_S, DIP_MM, FORCE_MM_S2
 from control.altitude_loop import climb_target, engage, hold_climb
 from control.flight_phase import is_falling
-from control.slots import AIRBORNE, FLYING, HOVER, ONE, PHASE, THROTTLE
+from control.slots import AIRBORNE, BORNE_MM_S2, FLYING, HOVER, ONE, PHASE, THROTTLE
 from firmware.tick.slots import (
     ALTITUDE_MODE,
     FAILSAFE_CLIMB_MM_S,
@@ -16,12 +16,13 @@ from firmware.tick.slots import (
     PROBING,
     STICK_THROTTLE,
 )
-from fixed_point import between, clamp, larger, smaller
+from fixed_point import GRAVITY_MM_S2, between, clamp, larger, smaller
 from viper import Layout, const, inline, ptr32
 
 _STATE = Layout()
 _SOURCE = _STATE.add()
 _STEP = _STATE.add()  # what is left of the step from the source before
+_TOUCHED_STEPS = _STATE.add()  # left, in which it is known to be at the ground
 
 # Values of _SOURCE.
 _RAMP = const(0)
@@ -31,6 +32,7 @@ _LOOP = const(2)
 _HOLD_BAND = const(100)  # of throttle stick, round the centre
 _LEAST_HOVER = const(ONE // 10)
 _STEPS_TO_HOVER = const(60)  # from there, if the guess is right
+_IN_THE_WASH_MM = const(1000)
 _SINKING_MM_S = const(500)
 
 
@@ -64,6 +66,14 @@ def _take_over(loop: ptr32, signals: ptr32, height: ptr32) -> None:
 
 
 @inline
+def _watch_for_touch(state: ptr32, signals: ptr32, height: ptr32, lifting: bool) -> None:
+    """A bump in the rotors' wash can only be the ground."""
+    touching = signals[BORNE_MM_S2] > GRAVITY_MM_S2 // 4 and height[DIP_MM] > _IN_THE_WASH_MM
+    leaving = lifting and signals[THROTTLE] > signals[HOVER]
+    state[_TOUCHED_STEPS] = 0 if leaving else 200 if touching else larger(state[_TOUCHED_STEPS] - 1, 0)
+
+
+@inline
 def _choose_source(status: ptr32, signals: ptr32, wanted_mm_s: int) -> int:
     if status[MODE] != ALTITUDE_MODE and status[MODE] != FAILSAFE_MODE:
         return _STICK
@@ -72,7 +82,9 @@ def _choose_source(status: ptr32, signals: ptr32, wanted_mm_s: int) -> int:
 
 
 @inline
-def _hand_over(state: ptr32, status: ptr32, signals: ptr32, height: ptr32, source: int, throttle: int) -> None:
+def _hand_over(
+    state: ptr32, status: ptr32, signals: ptr32, height: ptr32, source: int, throttle: int
+) -> None:
     """When the pilot changes mode, the step in throttle fades out in about a second, unless it would drop."""
     step = state[_STEP]
     if source != state[_SOURCE]:
@@ -93,6 +105,7 @@ def set_throttle(
 ) -> None:
     wanted_mm_s = _wanted_climb_mm_s(status, full_climb_mm_s)
     source = _choose_source(status, signals, wanted_mm_s)
+    _watch_for_touch(state, signals, height, source == _STICK or wanted_mm_s > 0)
     if source == _STICK:
         throttle = (status[STICK_THROTTLE] + FULL_STICK) * ONE // (2 * FULL_STICK)
     elif source == _RAMP:
@@ -102,8 +115,12 @@ def set_throttle(
             _take_over(loop, signals, height)
         # With no barometer it holds only the climb rate.
         climb_mm_s = height[CLIMB_MM_S]
-        target_mm_s = climb_target(loop, wanted_mm_s, height[ALTITUDE_MM], climb_mm_s, status[HAS_BAROMETER] > 0)
-        throttle = hold_climb(loop, target_mm_s, climb_mm_s, signals[HOVER], up_z)
+        target_mm_s = climb_target(
+            loop, wanted_mm_s, height[ALTITUDE_MM], climb_mm_s, status[HAS_BAROMETER] > 0
+        )
+        throttle = hold_climb(loop, target_mm_s, climb_mm_s, signals, up_z)
+        if state[_TOUCHED_STEPS] and wanted_mm_s <= 0:  # let no bounce or false reading lift it off again
+            throttle = smaller(throttle, signals[HOVER] * 7 >> 3)
     _hand_over(state, status, signals, height, source, throttle)
 
 

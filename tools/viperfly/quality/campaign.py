@@ -31,7 +31,9 @@ _HOVERS = (0.15, 0.7)
 _HEAVIEST_ON_A_LOW_BATTERY = 0.5  # hover throttle
 # Each with the longest that it may last; None goes on to the end.
 _SURVIVABLE_FAULTS = {
-    **dict.fromkeys(("gust", "accel-rectified", "baro-drift", "baro-lost", "chill", "battery-low", "mag-lost")),
+    **dict.fromkeys(
+        ("gust", "accel-rectified", "baro-drift", "baro-lost", "chill", "battery-low", "mag-lost")
+    ),
     **{"rc-glitch": 8, "bus-noise": 5, "baro-zero": 5, "main-stall": 3, "magnet": 5, "main-exception": 2},
     **{"imu-nack": 0.1, "imu-frozen": 0.1, "bus-shorted": 0.1, "imu-reset": None, "bus-stuck": None},
 }
@@ -125,7 +127,10 @@ def report(pool: Executor, plant: str, engine: str, seeds: Iterable[int]) -> Ite
         sound += not outcome.breaches
         if outcome.breaches:
             yield f"{outcome.breaches[0]}: {write_out(outcome, FAILURES)}", False
-    yield f"{sound} of {len(rigs)} rough flights break no rule, in {flown_s / 3600:.1f} hours", sound == len(rigs)
+    yield (
+        f"{sound} of {len(rigs)} rough flights break no rule, in {flown_s / 3600:.1f} hours",
+        sound == len(rigs),
+    )
 
 
 def main() -> int:

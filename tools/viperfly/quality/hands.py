@@ -52,7 +52,9 @@ class Hands:
         return self.height_m - fallen_m - max(sink_m_s, 0) ** 2 / (2 * GRAVITY_M_S2 * min(full_g - 1, 1))
 
     def throttle_us(self, thrust_g: float) -> float:
-        throttle = throttle_for(self._airframe.variation, max(thrust_g, 0), self._simulation.world.battery.drive)
+        throttle = throttle_for(
+            self._airframe.variation, max(thrust_g, 0), self._simulation.world.battery.drive
+        )
         return 1000 + 1000 * min(max(throttle, 0), 1)
 
     def move(self, **widths_us: float) -> None:

@@ -100,15 +100,19 @@ def _lands_unlinked(truth: Truth) -> Findings:
         height_m, running = truth.height_m[spell], truth.running[spell]
         if not running[0]:
             continue
-        settled = slice(3 * ROWS_PER_S, None)
-        climbs[spell][settled] = height_m[settled] > np.minimum.accumulate(height_m[settled]) + 1
         since_s = truth.time_s[spell] - truth.time_s[spell.start]
         stays_up[spell] = (since_s > 8 + 2 * height_m.max()) & (height_m > _TOUCHING_M)
         fastest_m_s = np.where(lately(truth.blind, 3)[spell], 3.5, 2)
-        if not _beyond_saving(truth, spell.start):
-            hits[spell] = (height_m < 0.1) & (truth.climb_m_s[spell] < -fastest_m_s)
+        too_fast = (height_m < 0.1) & (truth.climb_m_s[spell] < -fastest_m_s)
+        hits[spell] = too_fast & (not _beyond_saving(truth, spell.start))
         down = (height_m < _TOUCHING_M) & (truth.climb_m_s[spell] < 0.05) & (since_s > 0.25)
+        down &= ~lately(too_fast, 0.5)  # the modelled legs are springs, and throw a wreck metres up again
         stays_armed[spell] = running & held(np.maximum.accumulate(down), 5)
+    misled = truth.during(("accel-rectified",))  # as it begins, it has the same 3 s again
+    for spell in spells(
+        held(truth.unlinked, 3) & (held(misled, 3) | ~misled) & truth.running & ~_wrecked(truth)
+    ):
+        climbs[spell] = truth.height_m[spell] > np.minimum.accumulate(truth.height_m[spell]) + 1
     yield "with no link it went on climbing", climbs
     yield "with no link it did not come down", stays_up
     yield "with no link it hit the ground too fast", hits

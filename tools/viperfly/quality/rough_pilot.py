@@ -88,7 +88,9 @@ class RoughPilot:
         holding = hands.sticks["mode"] == HOLD
         hands.move(throttle=1800 if holding else hands.throttle_us(self._between(0.6, 1.3)))
         hands.wait(self._between(0.2, 0.8))
-        hands.move(throttle=self._between(1000, 1500) if holding else hands.throttle_us(self._between(0.1, 0.8)))
+        hands.move(
+            throttle=self._between(1000, 1500) if holding else hands.throttle_us(self._between(0.1, 0.8))
+        )
         hands.wait(self._between(0.3, 3))
 
     def _climb_to(self, height_m: float) -> None:
@@ -165,7 +167,9 @@ class RoughPilot:
         self._climb_to(5)
         for _ in range(self._pick((2, 3, 5))):
             hands.move(mode=self._pick((*self._modes, RATE)))
-            for _ in self._until(lambda: hands.room_m() < 1.5 or hands.climb_m_s > 8, self._between(0.1, 0.8)):
+            for _ in self._until(
+                lambda: hands.room_m() < 1.5 or hands.climb_m_s > 8, self._between(0.1, 0.8)
+            ):
                 hands.wait()
             hands.climb_at(self._between(-1.5, 1.5))
 

@@ -64,7 +64,9 @@ class Truth:
         self.running = self.highest_us > STOP_US
 
         sticks = {name: self._stick_us(name) for name in RESTING_STICKS_US}
-        past_the_end = np.any([abs(width_us - 1500) > _PAST_THE_END_US for width_us in sticks.values()], axis=0)
+        past_the_end = np.any(
+            [abs(width_us - 1500) > _PAST_THE_END_US for width_us in sticks.values()], axis=0
+        )
         self.unlinked = self.during(LINK_FAULTS) | past_the_end
         self.switch_on = sticks["arm"] > 1700
         self.holding = abs(sticks["mode"] - 1500) < 200
