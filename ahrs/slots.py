@@ -17,7 +17,7 @@ DIP_MM = HEIGHT.add()  # what the wash takes off the barometer's reading
 IN_DOUBT = HEIGHT.add()  # the barometer does not bear the accelerometer out
 STRUCK = HEIGHT.add()  # counts down from a blow that ended a fall
 
-# How the craft stands, for the altitude filter.
+# Its footing, for the altitude filter: by how hard the rotors blow, the least first.
 PARKED = const(0)  # with its motors stopped
 STANDING = const(1)
 LEAVING = const(2)

@@ -48,7 +48,7 @@ def _enter(state: ptr32, signals: ptr32, phase: int) -> None:
     state[_LOWEST_THROTTLE] = signals[THROTTLE]
     state[_MOST_LIFT_MM_S2] = 0
     signals[PHASE] = phase
-    signals[AIRBORNE] = int(phase == FLYING or phase == MAYBE_LANDED)
+    signals[AIRBORNE] = int(phase >= FLYING and phase < LANDED)
 
 
 @inline
@@ -74,7 +74,7 @@ def judge_phase(state: ptr32, signals: ptr32, force_mm_s2: int, climb_mm_s: int,
     phase = signals[PHASE]
 
     if phase == ON_GROUND:
-        _enter_after(state, signals, TAKING_OFF, not idle, 1)
+        _enter_after(state, signals, TAKING_OFF, signals[THROTTLE] >= _IDLE_THROTTLE, 1)
     elif is_falling(force_mm_s2):
         _enter(state, signals, FLYING)
     elif phase == TAKING_OFF:

@@ -24,6 +24,7 @@ _MOST_EFFORT = const(ONE * 5 // 4 << 8)  # and at 92%
 _YOUNG = const(16)
 _GROWN = const(60)  # by half a second
 _OLDEST = const(400)  # 2 s
+_SURE = const(2500)
 _OLDEST_BLIND = const(4000)
 _DRAG_S = const(4)  # the climb rate at which the air takes 1 m/s^2 from the thrust, roughly
 _CHANGED = const(64)  # Q8
@@ -76,27 +77,34 @@ def _is_telling(force_mm_s2: int, climb_mm_s: int, up_z: int) -> bool:
 
 
 @inline
+def _age(state: ptr32, excess: int, has_barometer: int) -> None:
+    """The memory shortens while the craft is plainly another. With no barometer it grows longer."""
+    memory = state[_MEMORY]
+    if absolute(excess) > _CHANGED and memory > _GROWN:
+        state[_MEMORY] = larger(memory - (memory >> 6) - 1, _GROWN)
+    else:
+        state[_MEMORY] = smaller(memory + 1, _OLDEST if has_barometer else _OLDEST_BLIND)
+
+
+@inline
 def learn_hover(
-    state: ptr32, signals: ptr32, force_mm_s2: int, climb_mm_s: int, up_z: int, blind: bool, doubt: int
+    state: ptr32, signals: ptr32, force_mm_s2: int, climb_mm_s: int, up_z: int, has_barometer: int, doubt: int
 ) -> None:
-    """Call in flight, after `weigh_thrust`. If `blind` it keeps steadier, since the climb rate leans on it."""
+    """Call in flight, after `weigh_thrust`. While the force is in `doubt`, it may be reading low."""
     thrust_mm_s2 = larger(force_mm_s2 + climb_mm_s // _DRAG_S, GRAVITY_MM_S2 // 8)  # with what drag takes
-    # Q8: by how much more than it should the thrust seems to lift.
-    excess = between(((signals[LIFT_MM_S2] - thrust_mm_s2) << 8) // thrust_mm_s2, -256, 2048)
+    missing_mm_s2 = signals[LIFT_MM_S2] - thrust_mm_s2
+    excess = between((missing_mm_s2 << 8) // thrust_mm_s2, -256, 2048)  # Q8: how much heavier it seems
     memory = state[_MEMORY]
     if not memory:  # a first guess that the lift-off bears out is better than that one moment
         state[_MEMORY] = _GROWN if absolute(excess) < _CHANGED else _YOUNG
         step = 0 if absolute(excess) < _CHANGED else excess << 8
-    elif memory < _GROWN or (_is_telling(force_mm_s2, climb_mm_s, up_z) and (not doubt or excess < 0)):
-        if absolute(excess) > _CHANGED and memory > _GROWN:
-            state[_MEMORY] = larger(memory - (memory >> 6) - 1, _GROWN)
-        else:
-            state[_MEMORY] = smaller(memory + 1, _OLDEST_BLIND if blind else _OLDEST)
-        if memory > _OLDEST // 2:
-            signals[DRAG_HINT_MM_S] = clamp((signals[LIFT_MM_S2] - thrust_mm_s2) * _DRAG_S, 1500)
-        step = (clamp(excess, 80) << 9) // memory
+    elif memory < _GROWN or (_is_telling(force_mm_s2, climb_mm_s, up_z) and (excess < 0 or not doubt)):
+        _age(state, excess, has_barometer)
+        step = (clamp(excess, _CHANGED + 16) << 9) // memory
         if excess < -20 and _may_be_standing(force_mm_s2, climb_mm_s):
             step = larger(step, -16)  # 2% a second
+        # What the hover does not explain may be drag, the more surely the longer the hover has stood.
+        signals[DRAG_HINT_MM_S] = clamp(missing_mm_s2 * _DRAG_S, 1500) * smaller(memory, _SURE) // _SURE
     else:
         return
     _move(state, signals, state[_HOVER_EFFORT] + ((state[_HOVER_EFFORT] >> 12) * step >> 4))

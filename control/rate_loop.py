@@ -123,6 +123,6 @@ class RateLoop:
         wanted = ptr32(self._wanted)
         opening = _filter_opening(ptr32(self.state))
         for slot in range(_GAINS.size):
-            closes = slot == _GYRO_FILTER or slot == _DAMPING_FILTER
+            closes = slot >= _GYRO_FILTER and slot <= _DAMPING_FILTER
             gap = (wanted[slot] * opening >> 8 if closes else wanted[slot]) - gains[slot]
             gains[slot] += (gap + 3 if gap > 0 else gap) >> 2

@@ -58,13 +58,13 @@ def watch_sticks(state: ptr32, signals: ptr32) -> None:
 
 @inline
 def _cannot_level(state: ptr32, signals: ptr32, up_z: int) -> bool:
-    """Far from a tilt that has been wanted for a while, or from any that can be; and no nearer than before."""
+    """Far from a tilt that has been wanted for a while, or from any that can be; and getting no nearer."""
     alignment = signals[ALIGNMENT]
     gaining = alignment > state[_BEST_ALIGNMENT] + 64
     if gaining or not state[_CRASH_MS]:
         state[_BEST_ALIGNMENT] = alignment
     far = up_z < _COS_70_DEG or (alignment < _COS_30_DEG and state[_STIRRED] == 0)
-    return signals[LEVELLING] > 0 and signals[PHASE] != ON_GROUND and far and not gaining
+    return False if gaining else signals[LEVELLING] > 0 and signals[PHASE] != ON_GROUND and far
 
 
 @inline
@@ -88,7 +88,9 @@ def has_crashed(state: ptr32, signals: ptr32, up_z: int, struck: int, elapsed_ms
     # A tumbling craft passes through level, so being right only slowly pays off being wrong.
     change_ms = elapsed_ms if lying or stuck or spinning else -(elapsed_ms >> 1)
     state[_CRASH_MS] = larger(state[_CRASH_MS] + change_ms, 0)
-    return state[_CRASH_MS] >= (_CRASHED_IF_STRUCK_MS if struck else _CRASHED_MS)
+    if struck:
+        return up_z < _COS_70_DEG or state[_CRASH_MS] >= _CRASHED_IF_STRUCK_MS
+    return state[_CRASH_MS] >= _CRASHED_MS
 
 
 @inline

@@ -30,7 +30,9 @@ from firmware.tick.slots import (
     SECOND_CHANCE_MS,
 )
 from fixed_point import clamp
-from viper import inline, micropython, ptr32
+from viper import const, inline, micropython, ptr32
+
+_LARGEST_EXPECTATION_MM_S = const(700)
 
 
 @inline
@@ -42,6 +44,17 @@ def _footing(status: ptr32, signals: ptr32) -> int:
     return STANDING if status[ARMED] else PARKED
 
 
+@inline
+def _estimate_height(height: ptr32, status: ptr32, signals: ptr32) -> None:
+    # With no barometer: a piloted craft climbs about as much as it sinks, and a failsafe does as it is told.
+    expected_mm_s = clamp(status[FAILSAFE_CLIMB_MM_S] - height[CLIMB_MM_S], _LARGEST_EXPECTATION_MM_S)
+    hint_mm_s = signals[DRAG_HINT_MM_S] + expected_mm_s
+    footing = _footing(status, signals)
+    update_altitude(
+        height, status[HAS_BAROMETER], status[BAROMETER_MM], footing, signals[LIFT_MM_S2], hint_mm_s
+    )
+
+
 class Flight:
     def __init__(
         self,
@@ -51,61 +64,42 @@ class Flight:
         altitude: AltitudeFilter,
         hover: HoverEstimate,
     ) -> None:
+        self.status = status
+        self.signals = signals
         self.set_airborne = ahrs.set_airborne
-        self._arrays = (
-            status,
-            signals,
-            ahrs.state,
-            altitude.state,
-            altitude.estimate,
-            hover.state,
-            new_phase(),
-        )
+        self._attitude = ahrs.state
+        self._height = altitude.state
+        self._hover = hover.state
+        self._phase = new_phase()
 
     @micropython.viper
     def update(self) -> None:
-        arrays = self._arrays
-        status = ptr32(arrays[0])
-        signals = ptr32(arrays[1])
-        attitude = ptr32(arrays[2])
-        up_z = attitude[UP + 2]
-        height = ptr32(arrays[4])
-        hover = ptr32(arrays[5])
-        phase = ptr32(arrays[6])
+        status = ptr32(self.status)
+        signals = ptr32(self.signals)
+        attitude = ptr32(self._attitude)
+        height = ptr32(self._height)
+        hover = ptr32(self._hover)
+        phase = ptr32(self._phase)
         was_airborne = signals[AIRBORNE]
 
         if status[BLIND_US] > BLIND_WHEN_LOST_US:
             miss_turn(attitude, status[ELAPSED_MS])
-        # With no barometer: a pilot climbs about as much as he sinks, and a failsafe does as it is told.
-        hint_mm_s = signals[DRAG_HINT_MM_S] + clamp(status[FAILSAFE_CLIMB_MM_S] - height[CLIMB_MM_S], 700)
-        footing = _footing(status, signals)
-        update_altitude(
-            ptr32(arrays[3]),
-            height,
-            status[HAS_BAROMETER],
-            status[BAROMETER_MM],
-            footing,
-            signals[LIFT_MM_S2],
-            hint_mm_s,
-        )
+        _estimate_height(height, status, signals)
         force_mm_s2 = height[FORCE_MM_S2]
+        climb_mm_s = height[CLIMB_MM_S]
+        up_z = attitude[UP + 2]
+
         weigh_thrust(hover, signals, force_mm_s2, up_z, status[ARMED])
         if status[ARMED] or status[SECOND_CHANCE_MS]:
-            judge_phase(phase, signals, force_mm_s2, height[CLIMB_MM_S], height[UNEXPLAINED_RISE_MM])
+            judge_phase(phase, signals, force_mm_s2, climb_mm_s, height[UNEXPLAINED_RISE_MM])
         else:
             put_on_ground(phase, signals)
-
         if signals[PHASE] == FLYING and status[ARMED]:
             learn_hover(
-                hover,
-                signals,
-                force_mm_s2,
-                height[CLIMB_MM_S],
-                up_z,
-                status[HAS_BAROMETER] == 0,
-                height[IN_DOUBT],
+                hover, signals, force_mm_s2, climb_mm_s, up_z, status[HAS_BAROMETER], height[IN_DOUBT]
             )
         elif not signals[AIRBORNE]:
             doubt_hover(hover)
+
         if signals[AIRBORNE] != was_airborne:
             self.set_airborne(signals[AIRBORNE] > 0)

@@ -98,14 +98,13 @@ def _read_frame(state: ptr32, status: ptr32, ppm: ptr32) -> bool:
     if ppm[PPM_FRAMES] == state[_FRAMES]:
         return False
     state[_FRAMES] = ppm[PPM_FRAMES]
-    sound = True
-    stick = 0
-    while stick < _STICKS.size:  # not unrolled, for its size
-        if not _read_stick(state, ppm, stick):
-            sound = False
-            if stick == _ARM:
-                return False
-        stick += 1
+    sound = _read_stick(state, ppm, _ARM)
+    if not sound:
+        return False
+    for stick in range(_ARM):  # the others
+        sound = _read_stick(state, ppm, stick)
+        if not sound:
+            break
     _read_arm_switch(state, status, sound)
     return sound and state[_STILL_MS] <= state[_FROZEN_MS]
 

@@ -61,7 +61,8 @@ _COS_25_DEG = const(14849)  # Q14
 _BLIND_TO_FLY_US = const(280_000)  # so that the last pulse has left within 0.3 s
 _LONGEST_IDLE_MS = const(10_000)
 _LONGEST_SECOND_CHANCE_MS = const(5000)
-_LONGEST_PROBE_MS = const(1500)
+_BOUNCING_MS = const(400)
+_LONGEST_PROBE_MS = const(2000)
 _LONGEST_TEST_MS = const(10_000)
 _FAILSAFE_HOLD_MS = const(1000)
 _FAILSAFE_SINK_MM_S = const(1000)
@@ -82,14 +83,16 @@ def _watch_battery(supervisor: "Supervisor", state: ptr32, status: ptr32) -> Non
 
 
 @inline
-def _descend(supervisor: "Supervisor", state: ptr32, status: ptr32, falling: bool) -> None:
-    """A blind descent that has gone on for long lowers the throttle. A fall shows that it still flies."""
+def _descend(supervisor: "Supervisor", state: ptr32, status: ptr32, signals: ptr32, falling: bool) -> None:
+    """A blind descent lowers the throttle after a bump, or a long time. A fall shows that it still flies."""
     status[FAILSAFE_CLIMB_MM_S] = -_FAILSAFE_SINK_MM_S if status[HAS_BAROMETER] else -_BLIND_SINK_MM_S
-    blind_ms = state[_BLIND_DESCENT_MS] + status[ELAPSED_MS]
+    limit_ms = int(supervisor.blind_descent_ms)
+    state[_BLIND_DESCENT_MS] += status[ELAPSED_MS]
     if status[HAS_BAROMETER] or (falling and status[PROBING]):
-        blind_ms = 0
-    state[_BLIND_DESCENT_MS] = blind_ms
-    overdue_ms = blind_ms - int(supervisor.blind_descent_ms)
+        state[_BLIND_DESCENT_MS] = 0
+    elif signals[BORNE_MM_S2] > GRAVITY_MM_S2 // 5 and not status[PROBING]:
+        state[_BLIND_DESCENT_MS] = limit_ms - _BOUNCING_MS
+    overdue_ms = state[_BLIND_DESCENT_MS] - limit_ms
     status[PROBING] = int(overdue_ms > 0)
     if overdue_ms > _LONGEST_PROBE_MS:
         supervisor._enter(DISARMED, "Fault: descent timed out")
@@ -120,7 +123,7 @@ def _supervise_flight(
     elif status[STATE] == PILOTED:
         supervisor._enter(FAILSAFE, "Failsafe: RC link lost")
     elif state[_STATE_MS] >= _FAILSAFE_HOLD_MS:
-        _descend(supervisor, state, status, falling)
+        _descend(supervisor, state, status, signals, falling)
 
 
 @inline

@@ -6,9 +6,10 @@ from time import sleep_us, ticks_us
 from pyb import Timer
 from uctypes import addressof
 
-from ahrs.altitude import AltitudeFilter, add_upward_force
+from ahrs.altitude import AltitudeFilter
 from ahrs.attitude import Ahrs, update_attitude
 from ahrs.slots import RATES, UP
+from ahrs.upward_force import add_upward_force
 from control.angle_loop import AngleLoop, hold_attitude
 from control.mixer import Mixer, mix
 from control.rate_loop import RateLoop, coast, hold_rates

@@ -38,7 +38,7 @@ _HEADING_DEG = 30
 
 @dataclass(frozen=True)
 class Variation:
-    """Factors on the reference airframe, where a load has moved its centre of mass, and flaws in its build."""
+    """Factors on the reference airframe, where a load has moved its centre of mass, and its flaws."""
 
     mass: float = 1.0
     inertia: float = 1.0

@@ -1,4 +1,4 @@
-"""A lightly damped mode of the frame, which rocks the IMU about the pitch and roll axes. It is an estimate."""
+"""A lightly damped mode of the frame, which rocks the IMU about the pitch and roll axes. An estimate."""
 
 import cmath
 import math

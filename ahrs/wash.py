@@ -1,0 +1,106 @@
+"""The barometer, for the altitude filter. Near the ground the rotors' wash makes it read metres low."""
+
+from ahrs.altitude_slots import (
+    ALTITUDE,
+    BIAS,
+    DISAGREEING_MM,
+    GROUND_MM,
+    HAS_ORIGIN,
+    LARGE_BIAS,
+    ORIGIN_MM,
+    RECENT_ERROR_MM,
+    WASH_STEPS,
+)
+from ahrs.slots import (
+    ALOFT,
+    ALTITUDE_MM,
+    CLIMB_MM_S,
+    DIP_MM,
+    FORCE_MM_S2,
+    LEAVING,
+    STANDING,
+    UNEXPLAINED_RISE_MM,
+)
+from fixed_point import absolute, between, larger, rounded_shift, smaller
+from viper import const, inline, ptr32
+
+_REACH_MM = const(750)  # above the ground
+_DEEPEST_MM = const(6000)
+_SURE_DIP_MM = const(800)
+_FASTEST_LANDING_MM_S = const(4000)
+
+
+@inline
+def _watch_for_wash(state: ptr32, lift_mm_s2: int) -> None:
+    """A dip near the ground is the wash, unless the motors too say that the accelerometer reads high."""
+    error_mm = state[RECENT_ERROR_MM]
+    reads_high = state[BIAS] > LARGE_BIAS and state[FORCE_MM_S2] > lift_mm_s2 + 1500
+    dips = False if reads_high else error_mm < -DISAGREEING_MM
+    landing = state[CLIMB_MM_S] < 0 and state[CLIMB_MM_S] > -_FASTEST_LANDING_MM_S
+    if dips and landing and not state[DIP_MM] and error_mm < state[UNEXPLAINED_RISE_MM] - 200:
+        state[GROUND_MM] = state[ALTITUDE_MM] - _REACH_MM  # so sudden a dip finds ground at any height
+
+    near_ground = absolute(state[ALTITUDE_MM] - state[GROUND_MM]) < 2 * _REACH_MM
+    state[WASH_STEPS] = larger(state[WASH_STEPS] - 1, 0)
+    if (dips and near_ground) or (state[DIP_MM] and error_mm > DISAGREEING_MM // 2):
+        state[WASH_STEPS] = 30
+    elif not near_ground:  # so it was no wash, and the craft is lower
+        mistaken_mm = smaller(state[DIP_MM], 10)
+        state[DIP_MM] -= mistaken_mm
+        state[ALTITUDE] -= mistaken_mm << 4
+
+
+@inline
+def _take_out_dip(state: ptr32, error_mm: int, deepest_mm: int) -> int:
+    """Returns the error, or 0 if the dip explains it."""
+    dip_mm = between(state[DIP_MM] - state[RECENT_ERROR_MM], 0, deepest_mm)
+    state[RECENT_ERROR_MM] += dip_mm - state[DIP_MM]
+    state[DIP_MM] = dip_mm
+    return error_mm if state[RECENT_ERROR_MM] else 0
+
+
+@inline
+def barometer_error(state: ptr32, barometer_mm: int, footing: int, lift_mm_s2: int) -> int:
+    """How far above the estimate it reads, wash aside."""
+    if not state[HAS_ORIGIN]:  # join it up, so that its return makes no jump
+        state[ORIGIN_MM] = barometer_mm - state[ALTITUDE_MM]
+        state[HAS_ORIGIN] = 1
+    error_mm = barometer_mm + state[DIP_MM] - state[ORIGIN_MM] - state[ALTITUDE_MM]
+    state[RECENT_ERROR_MM] += rounded_shift(error_mm - state[RECENT_ERROR_MM], 3)
+
+    if footing == ALOFT:
+        _watch_for_wash(state, lift_mm_s2)
+    else:
+        state[WASH_STEPS] = 30
+    if state[WASH_STEPS]:
+        deepest_mm = _DEEPEST_MM if footing >= LEAVING else _SURE_DIP_MM + (lift_mm_s2 >> 1)
+        error_mm = _take_out_dip(state, error_mm, deepest_mm if footing >= STANDING else 0)
+    state[UNEXPLAINED_RISE_MM] += rounded_shift(error_mm - state[UNEXPLAINED_RISE_MM], 5)
+    return error_mm
+
+
+@inline
+def forget_barometer(state: ptr32) -> None:
+    state[HAS_ORIGIN] = state[DIP_MM] = state[RECENT_ERROR_MM] = state[UNEXPLAINED_RISE_MM] = 0
+
+
+@inline
+def _reading_above_ground_mm(state: ptr32) -> int:
+    return state[ALTITUDE_MM] + state[RECENT_ERROR_MM] - state[DIP_MM] - state[GROUND_MM]
+
+
+@inline
+def wash_may_reach(state: ptr32) -> bool:
+    return _reading_above_ground_mm(state) < _REACH_MM and _reading_above_ground_mm(state) > -_DEEPEST_MM
+
+
+@inline
+def below_ground_mm(state: ptr32) -> int:
+    """How far the estimate has sunk through a ground that the wash shows to be there.
+
+    Beside an accelerometer that has been wrong, any reading below the ground is taken for the wash.
+    """
+    reads_below = _reading_above_ground_mm(state) < 0 and _reading_above_ground_mm(state) > -_DEEPEST_MM
+    if state[DIP_MM] > _SURE_DIP_MM or (reads_below and state[BIAS] > LARGE_BIAS):
+        return state[GROUND_MM] - DISAGREEING_MM - state[ALTITUDE_MM]
+    return 0
