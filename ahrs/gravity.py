@@ -140,8 +140,8 @@ def _rough_deg_s(state: ptr32) -> int:
 
 @inline
 def miss_turn(state: ptr32, duration_ms: int) -> None:
-    """For time without a gyro, in which the craft may have turned as it does now."""
-    state[LOST_TURN] = smaller(state[LOST_TURN] + _rough_deg_s(state) * duration_ms // 10, 18_000)
+    """For time without a gyro, in which nothing held the craft: it may have turned much faster than now."""
+    state[LOST_TURN] = smaller(state[LOST_TURN] + (_rough_deg_s(state) + 10) * duration_ms // 3, 18_000)
 
 
 @inline

@@ -1,4 +1,4 @@
-"""The accelerometer's upward part, for the altitude filter. Vibration can make it read low, and blows clip it."""
+"""The accelerometer, for the altitude filter. Vibration can make it read low, and a blow clips it."""
 
 from ahrs.altitude_slots import (
     BIAS,

@@ -21,6 +21,7 @@ _ERROR_LIMIT_MM_S = const(4000)
 _BRAKING_MM_S = const(500)
 _LOWEST = const(ONE // 25 << 8)
 _HIGHEST = const(ONE << 8)
+_THREE_QUARTER_THRUST = const(220)  # Q8, of the hover throttle
 
 
 @inline
@@ -50,12 +51,19 @@ def climb_target(state: ptr32, wanted_mm_s: int, altitude_mm: int, climb_mm_s: i
 
 
 @inline
+def _lowest_throttle(signals: ptr32, climb_mm_s: int) -> int:
+    """Q22. It leaves about 3/4 g, so that no false reading drops the craft; less to stop a fast climb."""
+    share = between(2500 - climb_mm_s, 0, 1500) * _THREE_QUARTER_THRUST // 1500
+    share -= larger(signals[SURPLUS_MM_S2], 0) // 50  # what the ground or the air bears, the motors need not
+    return larger(signals[HOVER] * share - _LOWEST // 4, _LOWEST)
+
+
+@inline
 def hold_climb(state: ptr32, target_mm_s: int, climb_mm_s: int, signals: ptr32, up_z: int) -> int:
-    """The throttle. It gives up more than a quarter of g only to stop a fast climb, so no false reading drops it."""
+    """The throttle."""
     error_mm_s = clamp(target_mm_s - climb_mm_s, _ERROR_LIMIT_MM_S)
     hover = signals[HOVER]
-    share = between(2500 - climb_mm_s, 0, 1500) * 220 // 1500 - larger(signals[SURPLUS_MM_S2], 0) // 50  # Q8
-    lowest = larger(hover * share - _LOWEST // 4, _LOWEST)
+    lowest = _lowest_throttle(signals, climb_mm_s)
     throttle = state[_INTEGRAL] + error_mm_s * state[_CLIMB_P]
     if throttle > _HIGHEST:
         error_mm_s = smaller(error_mm_s, 0)

@@ -12,6 +12,7 @@ from control.slots import (
     AIRBORNE,
     BORNE_MM_S2,
     FLYING,
+    FREE,
     LANDED,
     LIFT_MM_S2,
     MAYBE_LANDED,
@@ -22,7 +23,7 @@ from control.slots import (
     TAKING_OFF,
     THROTTLE,
 )
-from fixed_point import GRAVITY_MM_S2, larger, smaller
+from fixed_point import GRAVITY_MM_S2, absolute, larger, smaller
 from viper import Layout, const, inline, ptr32
 
 _STATE = Layout()
@@ -48,6 +49,7 @@ def _enter(state: ptr32, signals: ptr32, phase: int) -> None:
     state[_LOWEST_THROTTLE] = signals[THROTTLE]
     state[_MOST_LIFT_MM_S2] = 0
     signals[PHASE] = phase
+    signals[FREE] = 0
     signals[AIRBORNE] = int(phase >= FLYING and phase < LANDED)
 
 
@@ -96,6 +98,16 @@ def judge_phase(state: ptr32, signals: ptr32, force_mm_s2: int, climb_mm_s: int,
     else:
         state[_LOWEST_THROTTLE] = smaller(state[_LOWEST_THROTTLE], signals[THROTTLE])
         _enter_after(state, signals, ON_GROUND, idle, 40)
+
+
+@inline
+def judge_freedom(signals: ptr32, force_mm_s2: int, climb_mm_s: int, altitude_mm: int) -> None:
+    """A take-off is believed on little evidence. Trimming against the ground does harm, so it needs more."""
+    lively = (
+        absolute(force_mm_s2 - GRAVITY_MM_S2) > GRAVITY_MM_S2 // 8 or absolute(climb_mm_s) > 2 * _RISING_MM_S
+    )
+    if signals[PHASE] == FLYING and (lively or altitude_mm > _RISEN_MM):
+        signals[FREE] = 1
 
 
 def new_phase() -> "array[int]":

@@ -6,8 +6,8 @@ Seen from above, front right and rear left turn anticlockwise.
 
 from array import array
 
-from control.slots import COLLECTIVE, FLYING, HOVER, ONE, PHASE, SATURATED_AXES, THROTTLE, TORQUES
-from fixed_point import absolute, between, clamp, larger, smaller
+from control.slots import COLLECTIVE, FREE, HOVER, ONE, SATURATED_AXES, THROTTLE, TORQUES
+from fixed_point import absolute, between, larger, smaller
 from viper import Layout, const, inline, ptr32
 
 _WIRING = Layout()
@@ -18,7 +18,7 @@ _REAR_RIGHT = _WIRING.add()
 _IDLE_US = _WIRING.add()
 _SPAN_US = _WIRING.add()
 
-_YAW_CLAIM = const(ONE // 5)  # how far yaw may lower a high throttle
+_YAW_CLAIM = const(ONE // 5)
 _ROLL_AND_PITCH = const(0b011)
 _YAW = const(0b100)
 
@@ -36,25 +36,36 @@ def _drive(wiring: ptr32, pulses_us: ptr32, motor: int, power: int) -> None:
 
 
 @inline
+def _room_to_swing(signals: ptr32) -> int:
+    """For roll and pitch. To keep control in flight it may add throttle, but never enough to climb on."""
+    room = smaller(signals[THROTTLE], ONE // 2)
+    room -= smaller(absolute(signals[TORQUES + 2]), room >> 2)
+    return larger(room, signals[HOVER] >> 1) if signals[FREE] else room
+
+
+@inline
+def _collective(signals: ptr32, swing: int) -> int:
+    """The throttle, moved to make room. Yaw may lower it too, but not below a hover."""
+    ceiling = ONE - swing - smaller(absolute(signals[TORQUES + 2]), _YAW_CLAIM)
+    return between(smaller(signals[THROTTLE], larger(ceiling, signals[HOVER])), swing, ONE - swing)
+
+
+@inline
 def mix(wiring: ptr32, signals: ptr32, pulses_us: ptr32) -> None:
     # Each diagonal pair of motors is a see-saw.
     right_pair = signals[TORQUES] - signals[TORQUES + 1]
     left_pair = signals[TORQUES] + signals[TORQUES + 1]
     swing = absolute(signals[TORQUES]) + absolute(signals[TORQUES + 1])  # of the pair that swings further
-    # To keep control in flight it may add throttle, but never enough to climb on.
-    flying = signals[PHASE] == FLYING
-    room = smaller(larger(signals[THROTTLE], signals[HOVER] >> 1 if flying else 0), ONE // 2)
-    saturated_axes = 0 if flying else _ROLL_AND_PITCH | _YAW  # the ground may be holding it
+    room = _room_to_swing(signals)
+    saturated_axes = 0 if signals[FREE] else _ROLL_AND_PITCH | _YAW  # the ground may be holding it
     if swing > room:  # shrink both alike, to keep the direction
         right_pair = _shrunk(right_pair, swing, room)
         left_pair = _shrunk(left_pair, swing, room)
         saturated_axes |= _ROLL_AND_PITCH
     right_swing = absolute(right_pair)
     left_swing = absolute(left_pair)
-    swing = larger(right_swing, left_swing)
-    ceiling = ONE - swing - absolute(clamp(signals[TORQUES + 2], _YAW_CLAIM))
-    ceiling = smaller(larger(ceiling, signals[HOVER]), ONE - swing)
-    signals[COLLECTIVE] = throttle = larger(smaller(signals[THROTTLE], ceiling), swing)
+    throttle = _collective(signals, larger(right_swing, left_swing))
+    signals[COLLECTIVE] = throttle
 
     # Yaw lowers the right pair and lifts the left, as far as both have room.
     yaw = between(signals[TORQUES + 2], left_swing - throttle, throttle - right_swing)

@@ -21,6 +21,7 @@ THROTTLE = SIGNALS.add()
 # What is known of the flight. The forces are upward, over the craft's mass.
 AIRBORNE = SIGNALS.add()  # FLYING or MAYBE_LANDED; on the ground errors cannot be flown out
 PHASE = SIGNALS.add()
+FREE = SIGNALS.add()  # FLYING, and it has moved as only a craft that touches nothing can
 HOVER = SIGNALS.add()  # the throttle that holds height when level
 LIFT_MM_S2 = SIGNALS.add()  # what the motors should be giving
 SURPLUS_MM_S2 = SIGNALS.add()  # the force that is felt, less that

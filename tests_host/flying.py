@@ -42,6 +42,7 @@ class Flight:
 
     def __init__(self, simulation):
         self.log, self.world, self.console = simulation.log, simulation.world, simulation.console
+        self.scenario = simulation.scenario
 
     def __getitem__(self, key):
         column, span = key if isinstance(key, tuple) else (key, slice(None))

@@ -7,6 +7,7 @@ from ahrs.attitude import Ahrs
 from ahrs.gravity import miss_turn
 from ahrs.slots import (
     ALOFT,
+    ALTITUDE_MM,
     CLIMB_MM_S,
     FORCE_MM_S2,
     IN_DOUBT,
@@ -16,7 +17,7 @@ from ahrs.slots import (
     UNEXPLAINED_RISE_MM,
     UP,
 )
-from control.flight_phase import judge_phase, new_phase, put_on_ground
+from control.flight_phase import judge_freedom, judge_phase, new_phase, put_on_ground
 from control.hover import HoverEstimate, doubt_hover, learn_hover, weigh_thrust
 from control.slots import AIRBORNE, DRAG_HINT_MM_S, FLYING, LIFT_MM_S2, PHASE, TAKING_OFF
 from firmware.tick.slots import (
@@ -92,6 +93,7 @@ class Flight:
         weigh_thrust(hover, signals, force_mm_s2, up_z, status[ARMED])
         if status[ARMED] or status[SECOND_CHANCE_MS]:
             judge_phase(phase, signals, force_mm_s2, climb_mm_s, height[UNEXPLAINED_RISE_MM])
+            judge_freedom(signals, force_mm_s2, climb_mm_s, height[ALTITUDE_MM])
         else:
             put_on_ground(phase, signals)
         if signals[PHASE] == FLYING and status[ARMED]:

@@ -92,6 +92,8 @@ def _hand_over(
         step = signals[THROTTLE] - throttle if by_pilot else 0
         if step < 0 and _is_dropping(height):
             step = 0
+        elif source == _LOOP:  # a stick on its way to the centre is a punch, for a strong craft
+            step = smaller(step, signals[HOVER] >> 2)
     if source == _RAMP or status[MODE] == FAILSAFE_MODE:
         step = 0
     state[_STEP] = step = (step * 31 >> 5) + int(step < 0)

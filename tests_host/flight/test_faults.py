@@ -35,6 +35,7 @@ BLINDING_FAULTS = ["imu-nack", "imu-frozen", "bus-shorted"]
 
 def test_no_fault_goes_untested():
     elsewhere = {"rc-frozen", "tick-exception", "tick-stall", "motor-out", "battery-low", "tilted", "carried"}
+    elsewhere |= {"accel-rectified", "baro-drift", "chill"}
     assert {row[0] for row in RIDDEN_THROUGH} | set(LINK_FAULTS) | elsewhere == set(FAULTS)
 
 

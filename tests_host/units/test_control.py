@@ -15,40 +15,65 @@ ONE = slots.ONE
 FULL_RATE = 2**19 + 4000  # a saturated gyro, less a large bias, in Q4
 FULL_ACCEL = 41_000  # 16 g, with the largest calibration
 
-# One tick's worth of every loop at its largest gains, and the slow loops with it. A row is: motion (9),
-# what is wanted (6), barometer, whether there is one, and the climb rate wanted. Results overwrite it.
+# One tick's worth of every loop at its largest gains, and the slow parts with it. A row is: motion (9),
+# what is wanted (5), whether it is armed, barometer, whether there is one, and the climb rate wanted.
+# Results overwrite it.
 LOOPS = """
 from array import array
-from ahrs.altitude import AltitudeFilter, add_upward_force, update_altitude
-from ahrs.slots import ACCELERATION_MM_S2, ALTITUDE_MM, CLIMB_MM_S
-from control.altitude_loop import AltitudeLoop, climb_target, engage, hold_climb, learn_hover
+from ahrs.altitude import AltitudeFilter, update_altitude
+from ahrs.slots import ALTITUDE_MM, CLIMB_MM_S, FORCE_MM_S2, IN_DOUBT, STRUCK, UNEXPLAINED_RISE_MM
+from ahrs.upward_force import add_upward_force
+from control.altitude_loop import AltitudeLoop, climb_target, engage, hold_climb
 from control.angle_loop import AngleLoop, aim, hold_attitude
+from control.flight_phase import judge_freedom, judge_phase, new_phase
+from control.hover import HoverEstimate, doubt_hover, learn_hover, weigh_thrust
 from control.mixer import Mixer, mix
 from control.rate_loop import RateLoop, hold_rates
-from control.slots import HOVER, LEVELLING, SIGNALS
+from control.slots import DRAG_HINT_MM_S, HOVER, LEVELLING, LIFT_MM_S2, SIGNALS
+from control.upsets import has_crashed, new_upsets, watch_oscillation, watch_sticks
 from viper import micropython, ptr32
 
 shared = array("i", [0] * SIGNALS.size)
 angles, rates, motors = AngleLoop(RATE), RateLoop(RATE), Mixer()
-height, climb = AltitudeFilter(), AltitudeLoop(shared)
+height, climb, hover = AltitudeFilter(), AltitudeLoop(), HoverEstimate(shared)
+phase, upsets = new_phase(), new_upsets()
 up_array = array("i", [0] * 3)
 
 def set_up():
     angles.tune(15, 15)
     rates.tune([[1, 2, 0.02, 0.02]] * 3, 250, 250)
-    climb.tune(4, 0.5, 0.5)
-    climb.assume_hover(0.75)
+    climb.tune(4, 0.6, 0.6)
+    hover.assume(0.8)
     motors.wire([1, 2, 3, 4], 1080, 2000)
     for _ in range(60):
         rates.ease()
 
 @micropython.viper
+def sense(row: ptr32):
+    signals = ptr32(shared)
+    estimate = ptr32(height.state)
+    add_upward_force(estimate, row)
+    footing = 3 if row[14] else row[17] & 3
+    update_altitude(estimate, row[16], row[15], footing, signals[LIFT_MM_S2], signals[DRAG_HINT_MM_S])
+    force = estimate[FORCE_MM_S2]
+    weigh_thrust(ptr32(hover.state), signals, force, row[5], row[14])
+    judge_phase(ptr32(phase), signals, force, estimate[CLIMB_MM_S], estimate[UNEXPLAINED_RISE_MM])
+    judge_freedom(signals, force, estimate[CLIMB_MM_S], estimate[ALTITUDE_MM])
+    if row[14]:
+        learn_hover(ptr32(hover.state), signals, force, estimate[CLIMB_MM_S], row[5], row[16], estimate[IN_DOUBT])
+    else:
+        doubt_hover(ptr32(hover.state))
+    watch_sticks(ptr32(upsets), signals)
+    watch_oscillation(ptr32(upsets), signals)
+    has_crashed(ptr32(upsets), signals, row[5], estimate[STRUCK], 10)
+
+@micropython.viper
 def step(row: ptr32):
     signals = ptr32(shared)
     up = ptr32(up_array)
-    estimate = ptr32(height.estimate)
+    estimate = ptr32(height.state)
     loop = ptr32(climb.state)
-    for slot in range(6):
+    for slot in range(5):
         signals[slot] = row[9 + slot]
     for axis in range(3):
         up[axis] = row[3 + axis]
@@ -56,15 +81,13 @@ def step(row: ptr32):
     if signals[LEVELLING]:
         hold_attitude(ptr32(angles.state), signals, row, up)
     hold_rates(ptr32(rates.state), ptr32(rates.gains), signals, row)
+    rates.ease()
     mix(ptr32(motors.wiring), signals, ptr32(motors.pulses_us))
-    add_upward_force(ptr32(height.state), row)
-    update_altitude(ptr32(height.state), estimate, row[16], row[15], 0)
+    sense(row)
     if not row[14]:
-        engage(loop, estimate[CLIMB_MM_S])
+        engage(loop, signals[HOVER], estimate[ALTITUDE_MM], estimate[CLIMB_MM_S])
     target = climb_target(loop, row[17], estimate[ALTITUDE_MM], estimate[CLIMB_MM_S], row[16] & row[14] > 0)
-    row[4] = hold_climb(loop, target - estimate[CLIMB_MM_S], up[2], row[16] > 0 or row[17] >= 0)
-    if up[2] > 14000:
-        learn_hover(loop, signals, estimate[ACCELERATION_MM_S2], up[2])
+    row[4] = hold_climb(loop, target, estimate[CLIMB_MM_S], signals, up[2])
     row[5] = signals[HOVER]
     for motor in range(4):
         row[motor] = ptr32(motors.pulses_us)[motor]
@@ -134,12 +157,13 @@ def test_the_cortex_m4_gives_the_same_pulses():
     assert np.abs(results - on_host(rows, 1000)).max() == 0
 
 
-def mixed(throttle, torques, airborne=1, outputs=(1, 2, 3, 4)):
+def mixed(throttle, torques, airborne=1, hover=0.5, outputs=(1, 2, 3, 4)):
     mixer = onboard.load("control.mixer", checked=True)
     motors = mixer.Mixer()
     motors.wire(list(outputs), 1000, 2000)
     signals = array("i", [0] * slots.SIGNALS.size)
-    signals[slots.THROTTLE], signals[slots.AIRBORNE] = round(throttle * ONE), airborne
+    signals[slots.THROTTLE], signals[slots.FREE] = round(throttle * ONE), airborne
+    signals[slots.HOVER] = round(hover * ONE)
     signals[slots.TORQUES : slots.TORQUES + 3] = array("i", (round(torque * ONE) for torque in torques))
     mixer.mix(motors.wiring, signals, motors.pulses_us)
     return (np.array(motors.pulses_us) - 1000) / 1000
@@ -164,6 +188,18 @@ def test_too_much_torque_keeps_its_direction():
 
 def test_on_the_ground_torque_adds_no_throttle():
     assert mixed(0, (1, 1, 1), airborne=0).max() == 0
+
+
+@given(st.floats(0.1, 0.8), st.floats(-3, 3), st.floats(-3, 3), st.floats(-3, 3))
+def test_in_the_air_torque_adds_no_more_than_half_the_hover_throttle(hover, pitch, roll, yaw):
+    assert mixed(0, (pitch, roll, yaw), hover=hover).mean() <= hover / 2 + 0.001
+
+
+def test_yaw_is_delivered_at_full_throttle():
+    powers = mixed(1, (0, 0, -0.15))
+    assert (EFFECT @ powers)[2] == pytest.approx(-0.15, abs=0.002) and powers.max() == pytest.approx(
+        1, abs=0.002
+    )
 
 
 def test_motors_can_be_on_any_output():

@@ -8,10 +8,15 @@ from typing import Any
 from tqdm import tqdm
 
 from viperfly.errors import UserError
-from viperfly.quality import manoeuvres, margins, sweep
+from viperfly.quality import campaign, manoeuvres, margins, sweep
 from viperfly.quality.plans import Rig
 
 _FLIGHTS = {"builtin": 200, "rotorpy": 20}
+_CAMPAIGNS = {
+    ("builtin", "m4"): range(10_000, 10_020),
+    ("rotorpy", "host"): range(10_020, 10_060),
+    ("builtin", "host"): range(10_060, 12_060),
+}
 
 
 def _trials(pool: Executor, rig: Rig) -> Iterator[tuple[str, bool]]:
@@ -48,6 +53,8 @@ def main() -> int:
             "built-in plant, host engine": _sweep(pool, "builtin"),
             "RotorPy, host engine": _sweep(pool, "rotorpy"),
         }
+        for (plant, engine), seeds in _CAMPAIGNS.items():
+            sections[f"a rough pilot: {plant}, {engine}"] = campaign.report(pool, plant, engine, seeds)
         for title, lines in sections.items():
             print(title, flush=True)
             for line, passed in lines:
