@@ -18,12 +18,23 @@ from ahrs.altitude_slots import (
     ORIGIN_MM,
     RAW_FORCE_MM_S2,
     RECENT_ERROR_MM,
+    SHORTFALL_MM_S2,
     STATE,
     STEP_FORCE_MM_S2,
     USUAL_BIAS,
     USUAL_LIFT_MM_S2,
 )
-from ahrs.slots import ALOFT, ALTITUDE_MM, CLIMB_MM_S, DIP_MM, HEIGHT, IN_DOUBT, LEAVING, UNEXPLAINED_RISE_MM
+from ahrs.slots import (
+    ALOFT,
+    ALTITUDE_MM,
+    CLIMB_MM_S,
+    DIP_MM,
+    FORCE_MM_S2,
+    HEIGHT,
+    IN_DOUBT,
+    LEAVING,
+    UNEXPLAINED_RISE_MM,
+)
 from ahrs.upward_force import integrate_force, take_force
 from ahrs.wash import barometer_error, below_ground_mm, forget_barometer, wash_may_reach
 from fixed_point import GRAVITY_MM_S2, absolute, clamp, larger, rounded_shift
@@ -37,7 +48,8 @@ _BIAS_GAIN = const(9)
 _HASTE = const(4)  # times w
 _ERROR_LIMIT_MM = const(1600)
 _BIAS_LIMIT = const(5000 << 12)
-_FAR_BELOW_MM = const(800)  # more than a slow descent into the wash can open up
+_FAR_APART_MM = const(1200)
+_MISSING_MM_S2 = const(1900)  # of the force that the motors should give
 _BOUNCE = const(150 << 8)
 
 
@@ -64,19 +76,22 @@ def _leave(state: ptr32, lift_mm_s2: int) -> None:
 
 
 @inline
-def _choose_haste(state: ptr32) -> int:
-    """Never where the wash may reach, since there the barometer moves five times as far as the craft."""
+def _choose_haste(state: ptr32, lift_mm_s2: int) -> int:
+    """A real barometer wanders by a metre, so less counts only if the accelerometer is suspect as well."""
     shaken = state[BIAS] > LARGE_BIAS
-    apart_mm = state[UNEXPLAINED_RISE_MM]
+    state[SHORTFALL_MM_S2] += (clamp(lift_mm_s2 - state[FORCE_MM_S2], 3000) - state[SHORTFALL_MM_S2]) >> 5
+    suspect = shaken or (state[SHORTFALL_MM_S2] > _MISSING_MM_S2 and state[UNEXPLAINED_RISE_MM] > 0)
     state[HASTE_STEPS] = larger(state[HASTE_STEPS] - 1, 0)
-    if apart_mm > DISAGREEING_MM or apart_mm < (-DISAGREEING_MM if shaken else -_FAR_BELOW_MM):
+    if absolute(state[UNEXPLAINED_RISE_MM]) > (DISAGREEING_MM if suspect else _FAR_APART_MM):
         state[HASTE_STEPS] = 2 * _STEPS_PER_S
-    return 1 if wash_may_reach(state) else _HASTE if state[HASTE_STEPS] else 1 + int(shaken)
+    if wash_may_reach(state):  # there the barometer moves five times as far as the craft
+        return 1
+    return _HASTE if state[HASTE_STEPS] else 1 + int(shaken)
 
 
 @inline
-def _correct(state: ptr32, error_mm: int) -> None:
-    haste = _choose_haste(state)
+def _correct(state: ptr32, error_mm: int, lift_mm_s2: int) -> None:
+    haste = _choose_haste(state, lift_mm_s2)
     sunk_mm = below_ground_mm(state)
     if sunk_mm > 0:
         error_mm = sunk_mm
@@ -117,7 +132,7 @@ def update_altitude(
 
     if footing == ALOFT:
         if has_barometer:
-            _correct(state, error_mm)
+            _correct(state, error_mm, lift_mm_s2)
         else:
             _follow_hint(state, hint_mm_s)
         state[ALTITUDE] += state[CLIMB] // (16 * _STEPS_PER_S)

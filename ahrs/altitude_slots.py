@@ -13,6 +13,7 @@ BIAS = STATE.add()  # mm/s^2 in Q12: by how much the accelerometer reads low in 
 USUAL_BIAS = STATE.add()  # over 20 s, or at rest
 HASTE_STEPS = STATE.add()
 USUAL_LIFT_MM_S2 = STATE.add()
+SHORTFALL_MM_S2 = STATE.add()  # the lift less the force, over 0.3 s
 
 # upward_force.py
 FORCE_SUM = STATE.add()  # accelerometer counts

@@ -41,7 +41,7 @@ _GUSTY_MEMORY = const(375 << 5)  # half as much again, which holds it at the lon
 _FASTEST = const(1 << 28)  # 50 m/s
 _SETTLED = const(75)  # 3 s
 _YOUTH = const(25_000)  # the AGE that suits a lost turn, times that turn: 1 s for 10 degrees
-_YOUNGEST = const(20)
+_YOUNGEST = const(60)  # younger, it would follow vibration
 _LARGEST_DRIFT = const(2900)  # 2 deg/s
 _LARGEST_BIAS = const(328 << 16)  # 20 deg/s
 
@@ -141,7 +141,7 @@ def _rough_deg_s(state: ptr32) -> int:
 @inline
 def miss_turn(state: ptr32, duration_ms: int) -> None:
     """For time without a gyro, in which nothing held the craft: it may have turned much faster than now."""
-    state[LOST_TURN] = smaller(state[LOST_TURN] + (_rough_deg_s(state) + 10) * duration_ms // 3, 18_000)
+    state[LOST_TURN] = smaller(state[LOST_TURN] + (_rough_deg_s(state) + 10) * duration_ms // 5, 18_000)
 
 
 @inline

@@ -32,6 +32,7 @@ _LOWEST_THROTTLE = _STATE.add()  # in this phase
 _MOST_LIFT_MM_S2 = _STATE.add()  # likewise
 
 _FALLING_MM_S2 = const(GRAVITY_MM_S2 * 7 // 10)
+_WELL_BORNE_MM_S2 = const(GRAVITY_MM_S2 // 4)
 _IDLE_THROTTLE = const(ONE // 20)  # no craft hovers below three times this
 _NUDGE = const(ONE // 32)
 _RISING_MM_S = const(200)
@@ -44,60 +45,72 @@ def is_falling(force_mm_s2: int) -> bool:
 
 
 @inline
-def _enter(state: ptr32, signals: ptr32, phase: int) -> None:
-    state[_STEPS] = 0
-    state[_LOWEST_THROTTLE] = signals[THROTTLE]
-    state[_MOST_LIFT_MM_S2] = 0
-    signals[PHASE] = phase
-    signals[FREE] = 0
-    signals[AIRBORNE] = int(phase >= FLYING and phase < LANDED)
-
-
-@inline
-def _enter_after(state: ptr32, signals: ptr32, phase: int, evidence: bool, steps: int) -> None:
+def _after(state: ptr32, evidence: bool, steps: int) -> bool:
+    """Whether it has held for so long."""
     state[_STEPS] = state[_STEPS] + 1 if evidence else 0
-    if state[_STEPS] >= steps:
-        _enter(state, signals, phase)
+    return state[_STEPS] >= steps
 
 
 @inline
-def put_on_ground(state: ptr32, signals: ptr32) -> None:
-    """For a craft whose motors have stopped for good."""
-    _enter(state, signals, ON_GROUND)
+def _from_taking_off(state: ptr32, signals: ptr32, rising: bool) -> int:
+    state[_MOST_LIFT_MM_S2] = larger(state[_MOST_LIFT_MM_S2], signals[LIFT_MM_S2])
+    given_up = signals[THROTTLE] < _IDLE_THROTTLE or signals[LIFT_MM_S2] < state[_MOST_LIFT_MM_S2] >> 1
+    if _after(state, given_up, 30):
+        return LANDED
+    return FLYING if rising and not given_up else TAKING_OFF
 
 
 @inline
-def judge_phase(state: ptr32, signals: ptr32, force_mm_s2: int, climb_mm_s: int, risen_mm: int) -> None:
-    """`risen_mm` is by the barometer."""
-    # The air bears a sinking craft too. Allow for more drag than most have.
-    signals[BORNE_MM_S2] = signals[SURPLUS_MM_S2] + smaller(climb_mm_s, 0) * 5 // 8
-    borne = signals[BORNE_MM_S2] > GRAVITY_MM_S2 // 4
-    idle = signals[THROTTLE] < _IDLE_THROTTLE
+def _from_maybe_landed(state: ptr32, signals: ptr32) -> int:
+    if _after(
+        state, signals[BORNE_MM_S2] > _WELL_BORNE_MM_S2 and signals[LIFT_MM_S2] < GRAVITY_MM_S2 // 2, 30
+    ):
+        return LANDED
+    return MAYBE_LANDED if signals[BORNE_MM_S2] > _WELL_BORNE_MM_S2 // 2 else FLYING
+
+
+@inline
+def _from_landed(state: ptr32, throttle: int) -> int:
+    state[_LOWEST_THROTTLE] = smaller(state[_LOWEST_THROTTLE], throttle)
+    if _after(state, throttle < _IDLE_THROTTLE, 40):
+        return ON_GROUND
+    return TAKING_OFF if throttle > larger(state[_LOWEST_THROTTLE] + _NUDGE, _IDLE_THROTTLE) else LANDED
+
+
+@inline
+def _next_phase(state: ptr32, signals: ptr32, falling: bool, rising: bool) -> int:
     phase = signals[PHASE]
-
     if phase == ON_GROUND:
-        _enter_after(state, signals, TAKING_OFF, signals[THROTTLE] >= _IDLE_THROTTLE, 1)
-    elif is_falling(force_mm_s2):
-        _enter(state, signals, FLYING)
-    elif phase == TAKING_OFF:
-        state[_MOST_LIFT_MM_S2] = larger(state[_MOST_LIFT_MM_S2], signals[LIFT_MM_S2])
-        given_up = idle or signals[LIFT_MM_S2] < state[_MOST_LIFT_MM_S2] >> 1
-        if not given_up and (climb_mm_s > _RISING_MM_S or risen_mm > _RISEN_MM):
-            _enter(state, signals, FLYING)
-        else:
-            _enter_after(state, signals, LANDED, given_up, 30)
-    elif phase == FLYING:
-        _enter_after(state, signals, MAYBE_LANDED, borne, 25)
-    elif phase == MAYBE_LANDED:
-        if signals[BORNE_MM_S2] < GRAVITY_MM_S2 // 8:
-            _enter(state, signals, FLYING)
-        else:
-            _enter_after(state, signals, LANDED, borne and signals[LIFT_MM_S2] < GRAVITY_MM_S2 // 2, 30)
-    elif signals[THROTTLE] > state[_LOWEST_THROTTLE] + _NUDGE and not idle:
-        _enter(state, signals, TAKING_OFF)
-    else:
-        state[_LOWEST_THROTTLE] = smaller(state[_LOWEST_THROTTLE], signals[THROTTLE])
-        _enter_after(state, signals, ON_GROUND, idle, 40)
+        return ON_GROUND if signals[THROTTLE] < _IDLE_THROTTLE else TAKING_OFF
+    if falling:
+        state[_STEPS] = 0
+        return FLYING
+    if phase == TAKING_OFF:
+        return _from_taking_off(state, signals, rising)
+    if phase == MAYBE_LANDED:
+        return _from_maybe_landed(state, signals)
+    if phase == LANDED:
+        return _from_landed(state, signals[THROTTLE])
+    landing = _after(state, signals[BORNE_MM_S2] > _WELL_BORNE_MM_S2, 25)
+    return MAYBE_LANDED if landing else FLYING
+
+
+@inline
+def judge_phase(
+    state: ptr32, signals: ptr32, may_fly: int, force_mm_s2: int, climb_mm_s: int, risen_mm: int
+) -> None:
+    """Unless it `may_fly`, its motors have stopped for good. `risen_mm` is by the barometer."""
+    # The air bears a sinking craft too. Allow for more drag than most have.
+    signals[BORNE_MM_S2] = signals[SURPLUS_MM_S2] + (smaller(climb_mm_s, 0) * 5 >> 3)
+    phase = ON_GROUND
+    if may_fly:
+        rising = climb_mm_s > _RISING_MM_S or risen_mm > _RISEN_MM
+        phase = _next_phase(state, signals, is_falling(force_mm_s2), rising)
+    if phase != signals[PHASE]:
+        state[_STEPS] = state[_MOST_LIFT_MM_S2] = signals[FREE] = 0
+        state[_LOWEST_THROTTLE] = signals[THROTTLE]
+        signals[PHASE] = phase
+        signals[AIRBORNE] = int(phase >= FLYING and phase < LANDED)
 
 
 @inline

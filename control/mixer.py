@@ -6,7 +6,17 @@ Seen from above, front right and rear left turn anticlockwise.
 
 from array import array
 
-from control.slots import COLLECTIVE, FREE, HOVER, ONE, SATURATED_AXES, THROTTLE, TORQUES
+from control.slots import (
+    COLLECTIVE,
+    FREE,
+    HOVER,
+    LIMITED_THROTTLE,
+    ONE,
+    ROOM,
+    SATURATED_AXES,
+    THROTTLE,
+    TORQUES,
+)
 from fixed_point import absolute, between, larger, smaller
 from viper import Layout, const, inline, ptr32
 
@@ -36,27 +46,29 @@ def _drive(wiring: ptr32, pulses_us: ptr32, motor: int, power: int) -> None:
 
 
 @inline
-def _room_to_swing(signals: ptr32) -> int:
-    """For roll and pitch. To keep control in flight it may add throttle, but never enough to climb on."""
-    room = smaller(signals[THROTTLE], ONE // 2)
-    room -= smaller(absolute(signals[TORQUES + 2]), room >> 2)
-    return larger(room, signals[HOVER] >> 1) if signals[FREE] else room
+def _swing(signals: ptr32) -> int:
+    """Each diagonal pair of motors is a see-saw. This is of the pair that swings further."""
+    return absolute(signals[TORQUES]) + absolute(signals[TORQUES + 1])
 
 
 @inline
-def _collective(signals: ptr32, swing: int) -> int:
-    """The throttle, moved to make room. Yaw may lower it too, but not below a hover."""
-    ceiling = ONE - swing - smaller(absolute(signals[TORQUES + 2]), _YAW_CLAIM)
-    return between(smaller(signals[THROTTLE], larger(ceiling, signals[HOVER])), swing, ONE - swing)
+def share_out(signals: ptr32) -> None:
+    """Call when the throttle has been set. Yaw may lower it, though not below a hover."""
+    yaw = absolute(signals[TORQUES + 2])
+    ceiling = ONE - _swing(signals) - smaller(yaw, _YAW_CLAIM)
+    signals[LIMITED_THROTTLE] = smaller(signals[THROTTLE], larger(ceiling, signals[HOVER]))
+    room = smaller(signals[THROTTLE], ONE // 2)
+    room -= smaller(yaw, room >> 2)
+    # To keep control in flight the mixer may add throttle, but never enough to climb on.
+    signals[ROOM] = larger(room, signals[HOVER] >> 1) if signals[FREE] else room
 
 
 @inline
 def mix(wiring: ptr32, signals: ptr32, pulses_us: ptr32) -> None:
-    # Each diagonal pair of motors is a see-saw.
     right_pair = signals[TORQUES] - signals[TORQUES + 1]
     left_pair = signals[TORQUES] + signals[TORQUES + 1]
-    swing = absolute(signals[TORQUES]) + absolute(signals[TORQUES + 1])  # of the pair that swings further
-    room = _room_to_swing(signals)
+    swing = _swing(signals)
+    room = signals[ROOM]
     saturated_axes = 0 if signals[FREE] else _ROLL_AND_PITCH | _YAW  # the ground may be holding it
     if swing > room:  # shrink both alike, to keep the direction
         right_pair = _shrunk(right_pair, swing, room)
@@ -64,7 +76,8 @@ def mix(wiring: ptr32, signals: ptr32, pulses_us: ptr32) -> None:
         saturated_axes |= _ROLL_AND_PITCH
     right_swing = absolute(right_pair)
     left_swing = absolute(left_pair)
-    throttle = _collective(signals, larger(right_swing, left_swing))
+    swing = larger(right_swing, left_swing)
+    throttle = between(signals[LIMITED_THROTTLE], swing, ONE - swing)
     signals[COLLECTIVE] = throttle
 
     # Yaw lowers the right pair and lifts the left, as far as both have room.

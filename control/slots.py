@@ -35,6 +35,8 @@ TORQUES = SIGNALS.add(3)
 SATURATED_AXES = SIGNALS.add()  # a bit for each torque that the mixer cut short
 ALIGNMENT = SIGNALS.add()  # cosine of the angle between the wanted tilt and the actual one
 SMOOTH_RATES = SIGNALS.add(3)  # as measured, without the rotors' shaking
+LIMITED_THROTTLE = SIGNALS.add()  # the mixer's plan for the next 10 ms
+ROOM = SIGNALS.add()  # for roll and pitch
 COLLECTIVE = SIGNALS.add()  # the four motors' mean: the throttle, as the mixer had to move it
 
 # Values of PHASE.

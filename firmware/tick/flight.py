@@ -17,7 +17,7 @@ from ahrs.slots import (
     UNEXPLAINED_RISE_MM,
     UP,
 )
-from control.flight_phase import judge_freedom, judge_phase, new_phase, put_on_ground
+from control.flight_phase import judge_freedom, judge_phase, new_phase
 from control.hover import HoverEstimate, doubt_hover, learn_hover, weigh_thrust
 from control.slots import AIRBORNE, DRAG_HINT_MM_S, FLYING, LIFT_MM_S2, PHASE, TAKING_OFF
 from firmware.tick.slots import (
@@ -91,11 +91,9 @@ class Flight:
         up_z = attitude[UP + 2]
 
         weigh_thrust(hover, signals, force_mm_s2, up_z, status[ARMED])
-        if status[ARMED] or status[SECOND_CHANCE_MS]:
-            judge_phase(phase, signals, force_mm_s2, climb_mm_s, height[UNEXPLAINED_RISE_MM])
-            judge_freedom(signals, force_mm_s2, climb_mm_s, height[ALTITUDE_MM])
-        else:
-            put_on_ground(phase, signals)
+        may_fly = status[ARMED] | status[SECOND_CHANCE_MS]
+        judge_phase(phase, signals, may_fly, force_mm_s2, climb_mm_s, height[UNEXPLAINED_RISE_MM])
+        judge_freedom(signals, force_mm_s2, climb_mm_s, height[ALTITUDE_MM])
         if signals[PHASE] == FLYING and status[ARMED]:
             learn_hover(
                 hover, signals, force_mm_s2, climb_mm_s, up_z, status[HAS_BAROMETER], height[IN_DOUBT]

@@ -7,6 +7,7 @@ from ahrs.attitude import Ahrs
 from ahrs.slots import UP
 from control.altitude_loop import AltitudeLoop
 from control.angle_loop import AngleLoop, aim
+from control.mixer import share_out
 from control.slots import LEVELLING, ONE, RATE_PER_RAD_S, WANTED_PITCH, WANTED_ROLL, WANTED_YAW_RATE
 from firmware.tick.slots import (
     ARMED,
@@ -105,4 +106,5 @@ class Guidance:
             )
         else:
             close_throttle(ptr32(self.throttle), signals)
+        share_out(signals)
         aim(ptr32(self.angle_loop), signals)

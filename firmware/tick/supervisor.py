@@ -61,7 +61,7 @@ _COS_25_DEG = const(14849)  # Q14
 _BLIND_TO_FLY_US = const(280_000)  # so that the last pulse has left within 0.3 s
 _LONGEST_IDLE_MS = const(10_000)
 _LONGEST_SECOND_CHANCE_MS = const(5000)
-_BOUNCING_MS = const(400)
+_BOUNCING_MS = const(700)
 _LONGEST_PROBE_MS = const(2000)
 _LONGEST_TEST_MS = const(10_000)
 _FAILSAFE_HOLD_MS = const(1000)
@@ -90,8 +90,8 @@ def _descend(supervisor: "Supervisor", state: ptr32, status: ptr32, signals: ptr
     state[_BLIND_DESCENT_MS] += status[ELAPSED_MS]
     if status[HAS_BAROMETER] or (falling and status[PROBING]):
         state[_BLIND_DESCENT_MS] = 0
-    elif signals[BORNE_MM_S2] > GRAVITY_MM_S2 // 5 and not status[PROBING]:
-        state[_BLIND_DESCENT_MS] = limit_ms - _BOUNCING_MS
+    elif signals[BORNE_MM_S2] > GRAVITY_MM_S2 // 5:
+        state[_BLIND_DESCENT_MS] = larger(state[_BLIND_DESCENT_MS], limit_ms - _BOUNCING_MS)
     overdue_ms = state[_BLIND_DESCENT_MS] - limit_ms
     status[PROBING] = int(overdue_ms > 0)
     if overdue_ms > _LONGEST_PROBE_MS:

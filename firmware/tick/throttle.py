@@ -90,10 +90,10 @@ def _hand_over(
     if source != state[_SOURCE]:
         by_pilot = (source == _STICK or state[_SOURCE] == _STICK) and status[MODE] != FAILSAFE_MODE
         step = signals[THROTTLE] - throttle if by_pilot else 0
-        if step < 0 and _is_dropping(height):
+        if source == _LOOP:  # a stick on its way to the centre is a punch, for a strong craft
+            step = smaller(step, larger((signals[HOVER] * 3 >> 1) - throttle, 0))
+        if step < 0 and (_is_dropping(height) if source == _LOOP else is_falling(height[FORCE_MM_S2])):
             step = 0
-        elif source == _LOOP:  # a stick on its way to the centre is a punch, for a strong craft
-            step = smaller(step, signals[HOVER] >> 2)
     if source == _RAMP or status[MODE] == FAILSAFE_MODE:
         step = 0
     state[_STEP] = step = (step * 31 >> 5) + int(step < 0)

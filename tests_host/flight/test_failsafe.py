@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from flying import FAILSAFE, FLYING, HOVERING_S, TAKE_OFF, fault, fly, sticks, table
+from flying import FAILSAFE, FLYING, HOVERING_S, TAKE_OFF, Flight, fault, fly, start, sticks, table
 from viperfly.sim.summary import rms
 
 
@@ -33,12 +33,24 @@ def test_without_a_barometer_it_descends_on_the_learnt_throttle(mass):
     assert landed_s < flight.stopped_for_good_s() < landed_s + 4
 
 
-def test_a_blind_descent_has_a_time_limit():
-    blind = table("hardware", barometer="none") + table("parameters", FS_BLIND_S=3)
-    climb = sticks(2.4, arm=2000) + sticks(2.6, throttle=1800) + sticks(5.5, throttle=1480)
-    flight = fly(13.5, blind, climb, fault(8.5, "rc-silent"))
-    assert flight.stopped_for_good_s() == pytest.approx(8.7 + 1 + 3, abs=0.1)
-    assert "descent timed out" in flight.console
+BLIND_FOR_3_S = table("hardware", barometer="none") + table("parameters", FS_BLIND_S=3)
+CLIMB = sticks(2.4, arm=2000) + sticks(2.6, throttle=1700) + sticks(5, throttle=1440)
+
+
+def test_a_blind_descent_outlasts_its_time_limit_while_the_craft_still_falls_when_asked():
+    flight = fly(32, BLIND_FOR_3_S, CLIMB, fault(7, "rc-silent"))
+    landed_s = flight.first((flight["t"] > 7) & (flight["alt"] < 0.02))
+    assert landed_s > 7 + 4 * 3 and -flight["climb"].min() < 3
+    assert landed_s < flight.stopped_for_good_s() < landed_s + 4 and "Fault" not in flight.console
+
+
+def test_a_blind_descent_ends_by_time_where_nothing_shows_that_it_flies():
+    with start(15, BLIND_FOR_3_S, CLIMB, fault(7, "rc-silent")) as simulation:
+        simulation.run_until(9)
+        airframe = simulation.world.airframe
+        airframe.held_at = airframe.attitude  # caught in a tree, with no bump, so it believes that it sinks
+        simulation.run()
+        assert 7.2 + 1 + 3 < Flight(simulation).stopped_for_good_s() < 7.2 + 1 + 3 + 2.1
 
 
 def test_a_link_that_is_back_for_half_a_second_returns_control_without_a_jump():

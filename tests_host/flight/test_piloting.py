@@ -2,9 +2,10 @@
 
 import pytest
 
-from flying import TAKE_OFF, fault, fly, sticks, table
+from flying import TAKE_OFF, fault, start, sticks, table
 from released import release_1_board
 from viperfly.quality.judge import judge
+from viperfly.sim.world import PARAMETER_FLASH, parameter_record
 
 ARM = sticks(2.4, arm=2000)
 HIGH_HOVER = sticks(2.4, mode=1500, arm=2000) + sticks(2.6, throttle=2000) + sticks(8, throttle=1500)
@@ -37,7 +38,7 @@ STORIES = {
         table("airframe", thrust=1.7)
         + ARM
         + sticks(2.7, throttle=1300)
-        + sticks(4, throttle=1318)
+        + sticks(3.5, throttle=1307)
         + fault(10, "rc-silent"),
         STOPPED,
     ),
@@ -78,13 +79,13 @@ STORIES = {
         "it spooled up on the ground",
     ),
     "the same, as the barometer drifts": (
-        16,
-        ABORTED_TAKE_OFF + fault(3, "baro-drift") + sticks(3.1, throttle=1060) + fault(10, "rc-silent"),
+        22,
+        ABORTED_TAKE_OFF + fault(3, "baro-drift", 5) + sticks(3.1, throttle=1065) + fault(16, "rc-silent"),
         "with no link it stayed armed on the ground",
     ),
     "a wait on a slope": (
         11,
-        table("ground", slope_deg=-10) + ABORTED_TAKE_OFF + sticks(9, throttle=1560),
+        table("ground", slope_deg=-14) + ABORTED_TAKE_OFF + sticks(9, throttle=1620),
         "it leaned",
     ),
     "five fast rolls": (
@@ -101,22 +102,26 @@ STORIES = {
 }
 
 
-def findings(name, **options):
-    duration_s, story, _ = STORIES[name]
-    flight = fly(duration_s, story, **options)
-    return flight, [breach.what for breach in judge(flight.scenario, flight.log)]
+def findings(simulation):
+    return [breach.what for breach in judge(simulation.scenario, simulation.run())]
 
 
 @pytest.mark.parametrize("name", STORIES)
 def test_it_breaks_no_rule(name):
-    flight, found = findings(name, checked=STORIES[name][0] < 20)
-    assert found == [] and "Fault" not in flight.console
-    if "switch goes off" not in name:
-        assert flight["airborne"][flight["alt"] > 1].all()
+    duration_s, story, _ = STORIES[name]
+    with start(duration_s, story, checked=duration_s < 20) as simulation:
+        assert findings(simulation) == [] and "Fault" not in simulation.console
+        assert simulation.log["airborne"][simulation.log["alt"] > 1].all()
 
 
 @pytest.mark.m4
 @pytest.mark.parametrize("name", STORIES)
 def test_the_judge_catches_release_1(name):
-    _, found = findings(name, engine="m4", flash=release_1_board())
-    assert STORIES[name][2] in found
+    duration_s, story, finding = STORIES[name]
+    memory = release_1_board()
+    with start(duration_s, story, engine="m4", flash=memory) as simulation:
+        record = parameter_record({**simulation.world.calibration(), **simulation.scenario.parameters})
+        memory[PARAMETER_FLASH:] = record.ljust(
+            len(memory) - PARAMETER_FLASH, b"\xff"
+        )  # in place of its own tune
+        assert finding in findings(simulation)

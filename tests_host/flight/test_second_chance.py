@@ -53,10 +53,10 @@ def test_it_can_be_caught_upside_down_at_full_throttle_for_five_seconds(off_s, c
     [
         sticks(2.6, throttle=1380) + sticks(5, arm=1000) + sticks(5.06, arm=2000),  # light on its legs
         sticks(2.6, throttle=1470)
-        + sticks(3.2, throttle=1370)
+        + sticks(3.2, throttle=1350)
         + sticks(5, arm=1000)
         + sticks(5.06, arm=2000),
-        sticks(2.6, throttle=1500) + sticks(3.8, arm=1000) + sticks(5.06, arm=2000),  # it has fallen
+        sticks(2.6, throttle=1500) + sticks(3.5, arm=1000) + sticks(5.06, arm=2000),  # it has fallen
     ],
     ids=["never flew", "just landed", "fell"],
 )

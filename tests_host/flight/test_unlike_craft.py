@@ -25,7 +25,9 @@ def test_any_craft_takes_off_holds_and_lands_on_any_guess(hover, guess):
     guessed = table("parameters", HOVER_THROTTLE=guess)
     with start(17, HOVERS[hover], guessed, climb, fault(9, "rc-silent")) as simulation:
         simulation.run_until(9)
-        assert hover_of(simulation) == pytest.approx(simulation.log["throttle"][-100:].mean(), abs=0.015)
+        assert hover_of(simulation) == pytest.approx(
+            (Flight(simulation)["pulses", 8:].mean() - 1080) / 920, abs=0.015
+        )
         assert hover_of(simulation) == pytest.approx(hover, abs=0.04)
         simulation.run()
         flight = Flight(simulation)

@@ -65,7 +65,7 @@ def test_the_barometer_dips_in_the_wash_and_drifts():
 
 def test_a_low_battery_takes_more_throttle_and_a_load_sags_it():
     with start(13, TAKE_OFF, fault(8, "battery-low")) as simulation:
-        simulation.run_until(8)
+        simulation.run_until(7.9)
         battery = simulation.world.battery
         assert battery.volts < battery.resting_v - 0.2 and battery.resting_v < 12.39
         throttle = simulation.run()["throttle"]

@@ -27,7 +27,7 @@ from control.altitude_loop import AltitudeLoop, climb_target, engage, hold_climb
 from control.angle_loop import AngleLoop, aim, hold_attitude
 from control.flight_phase import judge_freedom, judge_phase, new_phase
 from control.hover import HoverEstimate, doubt_hover, learn_hover, weigh_thrust
-from control.mixer import Mixer, mix
+from control.mixer import Mixer, mix, share_out
 from control.rate_loop import RateLoop, hold_rates
 from control.slots import DRAG_HINT_MM_S, HOVER, LEVELLING, LIFT_MM_S2, SIGNALS
 from control.upsets import has_crashed, new_upsets, watch_oscillation, watch_sticks
@@ -57,10 +57,11 @@ def sense(row: ptr32):
     update_altitude(estimate, row[16], row[15], footing, signals[LIFT_MM_S2], signals[DRAG_HINT_MM_S])
     force = estimate[FORCE_MM_S2]
     weigh_thrust(ptr32(hover.state), signals, force, row[5], row[14])
-    judge_phase(ptr32(phase), signals, force, estimate[CLIMB_MM_S], estimate[UNEXPLAINED_RISE_MM])
+    judge_phase(ptr32(phase), signals, row[14], force, estimate[CLIMB_MM_S], estimate[UNEXPLAINED_RISE_MM])
     judge_freedom(signals, force, estimate[CLIMB_MM_S], estimate[ALTITUDE_MM])
     if row[14]:
-        learn_hover(ptr32(hover.state), signals, force, estimate[CLIMB_MM_S], row[5], row[16], estimate[IN_DOUBT])
+        doubt = estimate[IN_DOUBT]
+        learn_hover(ptr32(hover.state), signals, force, estimate[CLIMB_MM_S], row[5], row[16], doubt)
     else:
         doubt_hover(ptr32(hover.state))
     watch_sticks(ptr32(upsets), signals)
@@ -82,6 +83,7 @@ def step(row: ptr32):
         hold_attitude(ptr32(angles.state), signals, row, up)
     hold_rates(ptr32(rates.state), ptr32(rates.gains), signals, row)
     rates.ease()
+    share_out(signals)
     mix(ptr32(motors.wiring), signals, ptr32(motors.pulses_us))
     sense(row)
     if not row[14]:
@@ -165,6 +167,7 @@ def mixed(throttle, torques, airborne=1, hover=0.5, outputs=(1, 2, 3, 4)):
     signals[slots.THROTTLE], signals[slots.FREE] = round(throttle * ONE), airborne
     signals[slots.HOVER] = round(hover * ONE)
     signals[slots.TORQUES : slots.TORQUES + 3] = array("i", (round(torque * ONE) for torque in torques))
+    mixer.share_out(signals)
     mixer.mix(motors.wiring, signals, motors.pulses_us)
     return (np.array(motors.pulses_us) - 1000) / 1000
 

@@ -23,6 +23,7 @@ from viperfly.sim.scenario import Scenario
 
 Findings = Iterator[tuple[str, Rows]]  # what must not happen, and the rows in which it does
 
+_GYRO_FAULTS = ("imu-nack", "imu-frozen", "bus-shorted")
 _IN_THE_AIR_M = 0.3  # a craft on its side stands 0.17 m high
 _TOUCHING_M, _STANDING_M = 0.03, 0.005
 _LARGEST_ASKED_CLIMB_M_S = 1.5
@@ -53,7 +54,7 @@ def _piloted(truth: Truth) -> Rows:
 def _wrecked(truth: Truth) -> Rows:
     """From when it lost a motor or its gyro, or met the ground out of control, until it next starts."""
     struck = ~_in_the_air(truth) & (truth.tilt_deg > 45)
-    gyro_lost = held(truth.during(("imu-nack", "imu-frozen", "bus-shorted")), 0.2)
+    gyro_lost = held(truth.during(_GYRO_FAULTS), 0.2)
     doomed = struck | gyro_lost | truth.during(("motor-out",))
     wrecked = np.zeros_like(doomed)
     for spell in spells(truth.switch_on):
@@ -155,6 +156,7 @@ def _keeps_its_attitude(truth: Truth) -> Findings:
     straight = held(upright & (unlinked | ~truth.asks_yaw) & (truth.tilt_deg < 60), 3)
     yield "it spun", held(flying & straight & (abs(truth.yaw_rate_deg_s) > 60), 0.3)
 
+    upright &= ~lately(truth.during(_GYRO_FAULTS), 10)  # a turn that no gyro saw takes seconds to find again
     level = upright & (unlinked | (truth.levelling & ~truth.asks_tilt))
     leaning_deg = truth.tilt_deg - 8 * lately(truth.during(("gust",)), 5)
     yield "it leaned", flying & held(level, 2) & (leaning_deg > 18)

@@ -34,7 +34,9 @@ def measure(start, sample, wanted):
             errors += 1
             buses[board.SENSOR_I2C[0]].recover()
     spent = time.ticks_diff(time.ticks_us(), began)
-    print(repr((None, spent, errors, [list(values) for values in samples])))
+    for index, values in enumerate(samples):  # in place, and printed as it goes, to spare the heap
+        samples[index] = list(values)
+    print((None, spent, errors, samples))
 """
 
 PARAMETER_FLASH_IS_FREE = "flash.is_unclaimed({RING})".format_map(known_in("firmware.settings.store"))
