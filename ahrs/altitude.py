@@ -21,10 +21,13 @@ from ahrs.altitude_slots import (
     SHORTFALL_MM_S2,
     STATE,
     STEP_FORCE_MM_S2,
+    TOLERANCE_MM,
     USUAL_BIAS,
+    USUAL_ERROR_MM,
     USUAL_LIFT_MM_S2,
 )
 from ahrs.slots import (
+    ABOVE_GROUND_MM,
     ALOFT,
     ALTITUDE_MM,
     CLIMB_MM_S,
@@ -33,11 +36,10 @@ from ahrs.slots import (
     HEIGHT,
     IN_DOUBT,
     LEAVING,
-    UNEXPLAINED_RISE_MM,
 )
 from ahrs.upward_force import integrate_force, take_force
 from ahrs.wash import barometer_error, below_ground_mm, forget_barometer, wash_may_reach
-from fixed_point import GRAVITY_MM_S2, absolute, clamp, larger, rounded_shift
+from fixed_point import GRAVITY_MM_S2, absolute, clamp, rounded_shift, smaller
 from viper import const, inline, micropython, ptr32
 
 _STEPS_PER_S = const(100)
@@ -49,7 +51,7 @@ _HASTE = const(4)  # times w
 _ERROR_LIMIT_MM = const(1600)
 _BIAS_LIMIT = const(5000 << 12)
 _FAR_APART_MM = const(1200)
-_MISSING_MM_S2 = const(1900)  # of the force that the motors should give
+_MISSING_MM_S2 = const(1500)  # of the force that the motors should give
 _BOUNCE = const(150 << 8)
 
 
@@ -61,29 +63,45 @@ def _stand(state: ptr32, error_mm: int) -> None:
         state[BIAS] += ((bias << 12) - state[BIAS]) >> 5
     state[USUAL_BIAS] = state[BIAS]
     state[ALTITUDE] += error_mm >> 2
-    state[CLIMB] = state[HASTE_STEPS] = 0
+    state[CLIMB] = state[HASTE_STEPS] = state[TOLERANCE_MM] = 0
     state[GROUND_MM] = state[ALTITUDE_MM]
 
 
 @inline
-def _leave(state: ptr32, lift_mm_s2: int) -> None:
+def _leave(state: ptr32, error_mm: int, lift_mm_s2: int) -> None:
     """Until the thrust falls again, the craft cannot sink: what looks like that is bias."""
     sinking = -state[CLIMB] - _BOUNCE
     if sinking > 0 and lift_mm_s2 > state[USUAL_LIFT_MM_S2] * 15 >> 4:
         state[BIAS] = clamp(state[BIAS] + (sinking << 4), _BIAS_LIMIT)
         state[CLIMB] += sinking >> 2
     state[CLIMB] -= state[CLIMB] >> 9  # or a long wait would add up to a lift-off
+    state[ALTITUDE] += error_mm >> 1
+
+
+@inline
+def _raises_alarm(state: ptr32, lift_mm_s2: int) -> bool:
+    """A climb that only the barometer sees is urgent. Other errors are so only beside a suspect accelerometer."""
+    state[SHORTFALL_MM_S2] += (clamp(lift_mm_s2 - state[FORCE_MM_S2], 3000) - state[SHORTFALL_MM_S2]) >> 5
+    error_mm = state[USUAL_ERROR_MM]
+    if state[BIAS] > LARGE_BIAS:
+        return absolute(error_mm) > DISAGREEING_MM
+    tolerance_mm = 0 if state[SHORTFALL_MM_S2] > _MISSING_MM_S2 else state[TOLERANCE_MM]
+    return error_mm > DISAGREEING_MM + tolerance_mm or error_mm < -_FAR_APART_MM
 
 
 @inline
 def _choose_haste(state: ptr32, lift_mm_s2: int) -> int:
-    """A real barometer wanders by a metre, so less counts only if the accelerometer is suspect as well."""
+    """Haste that finds no large bias was a false alarm: some barometers wander by a metre."""
     shaken = state[BIAS] > LARGE_BIAS
-    state[SHORTFALL_MM_S2] += (clamp(lift_mm_s2 - state[FORCE_MM_S2], 3000) - state[SHORTFALL_MM_S2]) >> 5
-    suspect = shaken or (state[SHORTFALL_MM_S2] > _MISSING_MM_S2 and state[UNEXPLAINED_RISE_MM] > 0)
-    state[HASTE_STEPS] = larger(state[HASTE_STEPS] - 1, 0)
-    if absolute(state[UNEXPLAINED_RISE_MM]) > (DISAGREEING_MM if suspect else _FAR_APART_MM):
+    if _raises_alarm(state, lift_mm_s2):
         state[HASTE_STEPS] = 2 * _STEPS_PER_S
+    elif state[HASTE_STEPS]:
+        state[HASTE_STEPS] -= 1
+        if not state[HASTE_STEPS] and not shaken:
+            state[BIAS] = state[USUAL_BIAS]
+            state[TOLERANCE_MM] = smaller(
+                state[TOLERANCE_MM] + DISAGREEING_MM, _FAR_APART_MM - DISAGREEING_MM
+            )
     if wash_may_reach(state):  # there the barometer moves five times as far as the craft
         return 1
     return _HASTE if state[HASTE_STEPS] else 1 + int(shaken)
@@ -137,12 +155,13 @@ def update_altitude(
             _follow_hint(state, hint_mm_s)
         state[ALTITUDE] += state[CLIMB] // (16 * _STEPS_PER_S)
     elif footing == LEAVING:
-        _leave(state, lift_mm_s2)
+        _leave(state, error_mm, lift_mm_s2)
     else:
         _stand(state, error_mm)
     state[ALTITUDE_MM] = state[ALTITUDE] >> 4
+    state[ABOVE_GROUND_MM] = state[ALTITUDE_MM] - state[GROUND_MM]
     state[CLIMB_MM_S] = state[CLIMB] >> 8
-    state[IN_DOUBT] = int(2 * absolute(state[UNEXPLAINED_RISE_MM]) + state[DIP_MM] > DISAGREEING_MM)
+    state[IN_DOUBT] = int(2 * absolute(state[USUAL_ERROR_MM]) + state[DIP_MM] > DISAGREEING_MM)
 
 
 class AltitudeFilter:
@@ -159,4 +178,4 @@ class AltitudeFilter:
         state = ptr32(self.state)
         state[ORIGIN_MM] += state[ALTITUDE_MM] + state[RECENT_ERROR_MM] - state[DIP_MM]
         state[ALTITUDE] = state[ALTITUDE_MM] = state[GROUND_MM] = 0
-        state[RECENT_ERROR_MM] = state[UNEXPLAINED_RISE_MM] = state[DIP_MM] = 0
+        state[RECENT_ERROR_MM] = state[USUAL_ERROR_MM] = state[DIP_MM] = 0

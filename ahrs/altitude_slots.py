@@ -12,6 +12,7 @@ CLIMB = STATE.add()  # mm/s in Q8
 BIAS = STATE.add()  # mm/s^2 in Q12: by how much the accelerometer reads low in a hover
 USUAL_BIAS = STATE.add()  # over 20 s, or at rest
 HASTE_STEPS = STATE.add()
+TOLERANCE_MM = STATE.add()  # for a barometer that has raised false alarms
 USUAL_LIFT_MM_S2 = STATE.add()
 SHORTFALL_MM_S2 = STATE.add()  # the lift less the force, over 0.3 s
 
@@ -25,8 +26,9 @@ REBOUND = STATE.add()  # like CLIMB
 # wash.py
 ORIGIN_MM = STATE.add()  # the barometer's reading at altitude 0
 HAS_ORIGIN = STATE.add()
-GROUND_MM = STATE.add()  # where it last stood, or met the wash
+GROUND_MM = STATE.add()
 RECENT_ERROR_MM = STATE.add()  # the barometer, with its dip made good, less the estimate; over 0.08 s
+USUAL_ERROR_MM = STATE.add()  # over 0.3 s
 WASH_STEPS = STATE.add()  # left, in which any error is put down to the dip
 
 LARGE_BIAS = const(800 << 12)  # more than warmth or a poor calibration gives

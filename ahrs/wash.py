@@ -9,6 +9,7 @@ from ahrs.altitude_slots import (
     LARGE_BIAS,
     ORIGIN_MM,
     RECENT_ERROR_MM,
+    USUAL_ERROR_MM,
     WASH_STEPS,
 )
 from ahrs.slots import (
@@ -19,7 +20,6 @@ from ahrs.slots import (
     FORCE_MM_S2,
     LEAVING,
     STANDING,
-    UNEXPLAINED_RISE_MM,
 )
 from fixed_point import absolute, between, larger, rounded_shift, smaller
 from viper import const, inline, ptr32
@@ -37,7 +37,7 @@ def _watch_for_wash(state: ptr32, lift_mm_s2: int) -> None:
     reads_high = state[BIAS] > LARGE_BIAS and state[FORCE_MM_S2] > lift_mm_s2 + 1500
     dips = False if reads_high else error_mm < -DISAGREEING_MM
     landing = state[CLIMB_MM_S] < 0 and state[CLIMB_MM_S] > -_FASTEST_LANDING_MM_S
-    if dips and landing and not state[DIP_MM] and error_mm < state[UNEXPLAINED_RISE_MM] - 200:
+    if dips and landing and not state[DIP_MM] and error_mm < state[USUAL_ERROR_MM] - 200:
         state[GROUND_MM] = state[ALTITUDE_MM] - _REACH_MM  # so sudden a dip finds ground at any height
 
     near_ground = absolute(state[ALTITUDE_MM] - state[GROUND_MM]) < 2 * _REACH_MM
@@ -75,13 +75,13 @@ def barometer_error(state: ptr32, barometer_mm: int, footing: int, lift_mm_s2: i
     if state[WASH_STEPS]:
         deepest_mm = _DEEPEST_MM if footing >= LEAVING else _SURE_DIP_MM + (lift_mm_s2 >> 1)
         error_mm = _take_out_dip(state, error_mm, deepest_mm if footing >= STANDING else 0)
-    state[UNEXPLAINED_RISE_MM] += rounded_shift(error_mm - state[UNEXPLAINED_RISE_MM], 5)
+    state[USUAL_ERROR_MM] += rounded_shift(error_mm - state[USUAL_ERROR_MM], 5)
     return error_mm
 
 
 @inline
 def forget_barometer(state: ptr32) -> None:
-    state[HAS_ORIGIN] = state[DIP_MM] = state[RECENT_ERROR_MM] = state[UNEXPLAINED_RISE_MM] = 0
+    state[HAS_ORIGIN] = state[DIP_MM] = state[RECENT_ERROR_MM] = state[USUAL_ERROR_MM] = 0
 
 
 @inline

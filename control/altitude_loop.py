@@ -43,9 +43,11 @@ def climb_target(state: ptr32, wanted_mm_s: int, altitude_mm: int, climb_mm_s: i
     """The wanted climb rate, ramped. At zero, and if it `may_hold`, the rate that holds the height."""
     ramped_mm_s = state[_RAMPED_MM_S]
     state[_RAMPED_MM_S] += clamp(wanted_mm_s - ramped_mm_s, _RAMP_STEP_MM_S)
-    if ramped_mm_s or absolute(climb_mm_s) > 2 * _CORRECTION_LIMIT_MM_S or not may_hold:
+    if ramped_mm_s or not may_hold:
         state[_TARGET_MM] = altitude_mm + (climb_mm_s >> 2)  # about where it could stop
         return ramped_mm_s
+    if absolute(climb_mm_s) > 2 * _CORRECTION_LIMIT_MM_S:  # still braking
+        state[_TARGET_MM] = altitude_mm
     error_mm = (state[_TARGET_MM] - altitude_mm) >> 2  # leaves room for kilometres
     return clamp(error_mm * state[_ALTITUDE_GAIN] >> 6, _CORRECTION_LIMIT_MM_S)
 

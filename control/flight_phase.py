@@ -99,7 +99,7 @@ def _next_phase(state: ptr32, signals: ptr32, falling: bool, rising: bool) -> in
 def judge_phase(
     state: ptr32, signals: ptr32, may_fly: int, force_mm_s2: int, climb_mm_s: int, risen_mm: int
 ) -> None:
-    """Unless it `may_fly`, its motors have stopped for good. `risen_mm` is by the barometer."""
+    """Unless it `may_fly`, its motors have stopped for good."""
     # The air bears a sinking craft too. Allow for more drag than most have.
     signals[BORNE_MM_S2] = signals[SURPLUS_MM_S2] + (smaller(climb_mm_s, 0) * 5 >> 3)
     phase = ON_GROUND
@@ -112,14 +112,11 @@ def judge_phase(
         signals[PHASE] = phase
         signals[AIRBORNE] = int(phase >= FLYING and phase < LANDED)
 
-
-@inline
-def judge_freedom(signals: ptr32, force_mm_s2: int, climb_mm_s: int, altitude_mm: int) -> None:
-    """A take-off is believed on little evidence. Trimming against the ground does harm, so it needs more."""
+    # A take-off is believed on little evidence. Trimming against the ground does harm, so that needs more.
     lively = (
         absolute(force_mm_s2 - GRAVITY_MM_S2) > GRAVITY_MM_S2 // 8 or absolute(climb_mm_s) > 2 * _RISING_MM_S
     )
-    if signals[PHASE] == FLYING and (lively or altitude_mm > _RISEN_MM):
+    if phase == FLYING and (lively or risen_mm > _RISEN_MM):
         signals[FREE] = 1
 
 

@@ -6,18 +6,17 @@ from ahrs.altitude import AltitudeFilter, update_altitude
 from ahrs.attitude import Ahrs
 from ahrs.gravity import miss_turn
 from ahrs.slots import (
+    ABOVE_GROUND_MM,
     ALOFT,
-    ALTITUDE_MM,
     CLIMB_MM_S,
     FORCE_MM_S2,
     IN_DOUBT,
     LEAVING,
     PARKED,
     STANDING,
-    UNEXPLAINED_RISE_MM,
     UP,
 )
-from control.flight_phase import judge_freedom, judge_phase, new_phase
+from control.flight_phase import judge_phase, new_phase
 from control.hover import HoverEstimate, doubt_hover, learn_hover, weigh_thrust
 from control.slots import AIRBORNE, DRAG_HINT_MM_S, FLYING, LIFT_MM_S2, PHASE, TAKING_OFF
 from firmware.tick.slots import (
@@ -92,8 +91,7 @@ class Flight:
 
         weigh_thrust(hover, signals, force_mm_s2, up_z, status[ARMED])
         may_fly = status[ARMED] | status[SECOND_CHANCE_MS]
-        judge_phase(phase, signals, may_fly, force_mm_s2, climb_mm_s, height[UNEXPLAINED_RISE_MM])
-        judge_freedom(signals, force_mm_s2, climb_mm_s, height[ALTITUDE_MM])
+        judge_phase(phase, signals, may_fly, force_mm_s2, climb_mm_s, height[ABOVE_GROUND_MM])
         if signals[PHASE] == FLYING and status[ARMED]:
             learn_hover(
                 hover, signals, force_mm_s2, climb_mm_s, up_z, status[HAS_BAROMETER], height[IN_DOUBT]

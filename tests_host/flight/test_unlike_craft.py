@@ -5,6 +5,7 @@ import pytest
 
 from flying import FAILSAFE, FLYING, TAKE_OFF, Flight, fault, fly, start, sticks, table
 from viperfly import onboard
+from viperfly.quality.truth import throttle_for
 
 CONTROL = onboard.load("control.slots")
 HOVERS = {
@@ -25,9 +26,8 @@ def test_any_craft_takes_off_holds_and_lands_on_any_guess(hover, guess):
     guessed = table("parameters", HOVER_THROTTLE=guess)
     with start(17, HOVERS[hover], guessed, climb, fault(9, "rc-silent")) as simulation:
         simulation.run_until(9)
-        assert hover_of(simulation) == pytest.approx(
-            (Flight(simulation)["pulses", 8:].mean() - 1080) / 920, abs=0.015
-        )
+        true_hover = throttle_for(simulation.scenario.airframe, 1, simulation.world.battery.drive)
+        assert hover_of(simulation) == pytest.approx(true_hover, abs=0.015)
         assert hover_of(simulation) == pytest.approx(hover, abs=0.04)
         simulation.run()
         flight = Flight(simulation)

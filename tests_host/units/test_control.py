@@ -21,11 +21,11 @@ FULL_ACCEL = 41_000  # 16 g, with the largest calibration
 LOOPS = """
 from array import array
 from ahrs.altitude import AltitudeFilter, update_altitude
-from ahrs.slots import ALTITUDE_MM, CLIMB_MM_S, FORCE_MM_S2, IN_DOUBT, STRUCK, UNEXPLAINED_RISE_MM
+from ahrs.slots import ALTITUDE_MM, CLIMB_MM_S, FORCE_MM_S2, IN_DOUBT, STRUCK, ABOVE_GROUND_MM
 from ahrs.upward_force import add_upward_force
 from control.altitude_loop import AltitudeLoop, climb_target, engage, hold_climb
 from control.angle_loop import AngleLoop, aim, hold_attitude
-from control.flight_phase import judge_freedom, judge_phase, new_phase
+from control.flight_phase import judge_phase, new_phase
 from control.hover import HoverEstimate, doubt_hover, learn_hover, weigh_thrust
 from control.mixer import Mixer, mix, share_out
 from control.rate_loop import RateLoop, hold_rates
@@ -57,8 +57,7 @@ def sense(row: ptr32):
     update_altitude(estimate, row[16], row[15], footing, signals[LIFT_MM_S2], signals[DRAG_HINT_MM_S])
     force = estimate[FORCE_MM_S2]
     weigh_thrust(ptr32(hover.state), signals, force, row[5], row[14])
-    judge_phase(ptr32(phase), signals, row[14], force, estimate[CLIMB_MM_S], estimate[UNEXPLAINED_RISE_MM])
-    judge_freedom(signals, force, estimate[CLIMB_MM_S], estimate[ALTITUDE_MM])
+    judge_phase(ptr32(phase), signals, row[14], force, estimate[CLIMB_MM_S], estimate[ABOVE_GROUND_MM])
     if row[14]:
         doubt = estimate[IN_DOUBT]
         learn_hover(ptr32(hover.state), signals, force, estimate[CLIMB_MM_S], row[5], row[16], doubt)
