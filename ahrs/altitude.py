@@ -39,7 +39,7 @@ from ahrs.slots import (
 )
 from ahrs.upward_force import integrate_force, take_force
 from ahrs.wash import barometer_error, below_ground_mm, forget_barometer, wash_may_reach
-from fixed_point import GRAVITY_MM_S2, absolute, clamp, rounded_shift, smaller
+from fixed_point import GRAVITY_MM_S2, absolute, clamp, larger, rounded_shift, smaller
 from viper import const, inline, micropython, ptr32
 
 _STEPS_PER_S = const(100)
@@ -79,9 +79,8 @@ def _leave(state: ptr32, error_mm: int, lift_mm_s2: int) -> None:
 
 
 @inline
-def _raises_alarm(state: ptr32, lift_mm_s2: int) -> bool:
-    """A climb that only the barometer sees is urgent. Other errors are so only beside a suspect accelerometer."""
-    state[SHORTFALL_MM_S2] += (clamp(lift_mm_s2 - state[FORCE_MM_S2], 3000) - state[SHORTFALL_MM_S2]) >> 5
+def _raises_alarm(state: ptr32) -> bool:
+    """A climb that only the barometer sees is urgent; a descent only beside a suspect accelerometer."""
     error_mm = state[USUAL_ERROR_MM]
     if state[BIAS] > LARGE_BIAS:
         return absolute(error_mm) > DISAGREEING_MM
@@ -90,10 +89,10 @@ def _raises_alarm(state: ptr32, lift_mm_s2: int) -> bool:
 
 
 @inline
-def _choose_haste(state: ptr32, lift_mm_s2: int) -> int:
+def _choose_haste(state: ptr32) -> int:
     """Haste that finds no large bias was a false alarm: some barometers wander by a metre."""
     shaken = state[BIAS] > LARGE_BIAS
-    if _raises_alarm(state, lift_mm_s2):
+    if _raises_alarm(state):
         state[HASTE_STEPS] = 2 * _STEPS_PER_S
     elif state[HASTE_STEPS]:
         state[HASTE_STEPS] -= 1
@@ -108,11 +107,11 @@ def _choose_haste(state: ptr32, lift_mm_s2: int) -> int:
 
 
 @inline
-def _correct(state: ptr32, error_mm: int, lift_mm_s2: int) -> None:
-    haste = _choose_haste(state, lift_mm_s2)
+def _correct(state: ptr32, error_mm: int) -> None:
+    haste = _choose_haste(state)
     sunk_mm = below_ground_mm(state)
     if sunk_mm > 0:
-        error_mm = sunk_mm
+        error_mm = larger(error_mm, sunk_mm)
         haste = _HASTE
     state[ALTITUDE] += clamp(error_mm, 4 * _ERROR_LIMIT_MM) * haste * _ALTITUDE_GAIN_Q8 >> 8
     error_mm = clamp(error_mm * haste, _ERROR_LIMIT_MM)  # an error that has piled up says little of the rest
@@ -137,6 +136,7 @@ def update_altitude(
     The hint is by how much other evidence puts the climb rate higher.
     """
     state[USUAL_LIFT_MM_S2] += (lift_mm_s2 - state[USUAL_LIFT_MM_S2]) >> 4
+    state[SHORTFALL_MM_S2] += (clamp(lift_mm_s2 - state[FORCE_MM_S2], 3000) - state[SHORTFALL_MM_S2]) >> 5
     take_force(state, lift_mm_s2 if footing == ALOFT else GRAVITY_MM_S2)
     integrate_force(state)
 
@@ -150,7 +150,7 @@ def update_altitude(
 
     if footing == ALOFT:
         if has_barometer:
-            _correct(state, error_mm, lift_mm_s2)
+            _correct(state, error_mm)
         else:
             _follow_hint(state, hint_mm_s)
         state[ALTITUDE] += state[CLIMB] // (16 * _STEPS_PER_S)

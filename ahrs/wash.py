@@ -9,10 +9,13 @@ from ahrs.altitude_slots import (
     LARGE_BIAS,
     ORIGIN_MM,
     RECENT_ERROR_MM,
+    SHORTFALL_MM_S2,
     USUAL_ERROR_MM,
+    USUAL_LIFT_MM_S2,
     WASH_STEPS,
 )
 from ahrs.slots import (
+    ABOVE_GROUND_MM,
     ALOFT,
     ALTITUDE_MM,
     CLIMB_MM_S,
@@ -21,7 +24,7 @@ from ahrs.slots import (
     LEAVING,
     STANDING,
 )
-from fixed_point import absolute, between, larger, rounded_shift, smaller
+from fixed_point import GRAVITY_MM_S2, absolute, between, larger, rounded_shift, smaller
 from viper import const, inline, ptr32
 
 _REACH_MM = const(750)  # above the ground
@@ -37,8 +40,11 @@ def _watch_for_wash(state: ptr32, lift_mm_s2: int) -> None:
     reads_high = state[BIAS] > LARGE_BIAS and state[FORCE_MM_S2] > lift_mm_s2 + 1500
     dips = False if reads_high else error_mm < -DISAGREEING_MM
     landing = state[CLIMB_MM_S] < 0 and state[CLIMB_MM_S] > -_FASTEST_LANDING_MM_S
-    if dips and landing and not state[DIP_MM] and error_mm < state[USUAL_ERROR_MM] - 200:
+    steady = state[USUAL_LIFT_MM_S2] < GRAVITY_MM_S2 * 3 // 2
+    if dips and landing and steady and state[DIP_MM] < _SURE_DIP_MM and error_mm < state[USUAL_ERROR_MM] - 200:
         state[GROUND_MM] = state[ALTITUDE_MM] - _REACH_MM  # so sudden a dip finds ground at any height
+    elif state[DIP_MM] == _DEEPEST_MM:  # no wash is so deep, so the ground is further down
+        state[GROUND_MM] = state[ALTITUDE_MM] - 4 * _DEEPEST_MM
 
     near_ground = absolute(state[ALTITUDE_MM] - state[GROUND_MM]) < 2 * _REACH_MM
     state[WASH_STEPS] = larger(state[WASH_STEPS] - 1, 0)
@@ -91,16 +97,16 @@ def _reading_above_ground_mm(state: ptr32) -> int:
 
 @inline
 def wash_may_reach(state: ptr32) -> bool:
-    return _reading_above_ground_mm(state) < _REACH_MM and _reading_above_ground_mm(state) > -_DEEPEST_MM
+    """The barometer and the estimate both put it at the ground."""
+    return _reading_above_ground_mm(state) < _REACH_MM and state[ABOVE_GROUND_MM] > -DISAGREEING_MM
 
 
 @inline
 def below_ground_mm(state: ptr32) -> int:
-    """How far the estimate has sunk through a ground that the wash shows to be there.
+    """How far the estimate has sunk through a ground that the wash shows, on thrust that would hold it up.
 
     Beside an accelerometer that has been wrong, any reading below the ground is taken for the wash.
     """
     reads_below = _reading_above_ground_mm(state) < 0 and _reading_above_ground_mm(state) > -_DEEPEST_MM
-    if state[DIP_MM] > _SURE_DIP_MM or (reads_below and state[BIAS] > LARGE_BIAS):
-        return state[GROUND_MM] - DISAGREEING_MM - state[ALTITUDE_MM]
-    return 0
+    washed = state[DIP_MM] > _SURE_DIP_MM or (reads_below and state[BIAS] > LARGE_BIAS)
+    return -DISAGREEING_MM - state[ABOVE_GROUND_MM] if washed and state[SHORTFALL_MM_S2] > -300 else 0

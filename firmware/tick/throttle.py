@@ -21,6 +21,7 @@ from viper import Layout, const, inline, ptr32
 
 _STATE = Layout()
 _SOURCE = _STATE.add()
+_HANDED_OVER = _STATE.add()  # the throttle that it took over
 _STEP = _STATE.add()  # what is left of the step from the source before
 _TOUCHED_STEPS = _STATE.add()  # left, in which it is known to be at the ground
 
@@ -45,12 +46,17 @@ def _wanted_climb_mm_s(status: ptr32, full_mm_s: int) -> int:
 
 
 @inline
+def _lowered(signals: ptr32) -> int:
+    return signals[THROTTLE] - ((signals[THROTTLE] + _LEAST_HOVER) >> 5)
+
+
+@inline
 def _ramped(signals: ptr32, wanted_mm_s: int) -> int:
     """Up until it lifts, whatever it weighs; or down until the ground, or a fall, has shown itself."""
     throttle = signals[THROTTLE]
     if wanted_mm_s > 0:
         return larger(throttle, _LEAST_HOVER) + between(signals[HOVER], ONE // 3, ONE // 2) // _STEPS_TO_HOVER
-    return throttle - ((throttle + _LEAST_HOVER) >> 5)
+    return _lowered(signals)
 
 
 @inline
@@ -88,6 +94,7 @@ def _hand_over(
     """When the pilot changes mode, the step in throttle fades out in about a second, unless it would drop."""
     step = state[_STEP]
     if source != state[_SOURCE]:
+        state[_HANDED_OVER] = signals[THROTTLE]
         by_pilot = (source == _STICK or state[_SOURCE] == _STICK) and status[MODE] != FAILSAFE_MODE
         step = signals[THROTTLE] - throttle if by_pilot else 0
         if source == _LOOP:  # a stick on its way to the centre is a punch, for a strong craft
@@ -97,7 +104,9 @@ def _hand_over(
     if source == _RAMP or status[MODE] == FAILSAFE_MODE:
         step = 0
     state[_STEP] = step = (step * 31 >> 5) + int(step < 0)
-    signals[THROTTLE] = between(throttle + step, 0, ONE)
+    # A stick that moves on meanwhile must not take the rest of the step past itself.
+    lowest = smaller(throttle, state[_HANDED_OVER])
+    signals[THROTTLE] = between(throttle + step, larger(lowest, 0), ONE)
     state[_SOURCE] = source
 
 
@@ -122,7 +131,8 @@ def set_throttle(
         )
         throttle = hold_climb(loop, target_mm_s, climb_mm_s, signals, up_z)
         if state[_TOUCHED_STEPS] and wanted_mm_s <= 0:  # let no bounce or false reading lift it off again
-            throttle = smaller(throttle, signals[HOVER] * 7 >> 3)
+            ceiling = signals[HOVER] * 7 >> 3 if is_falling(height[FORCE_MM_S2]) else _lowered(signals)
+            throttle = smaller(throttle, ceiling)
     _hand_over(state, status, signals, height, source, throttle)
 
 
