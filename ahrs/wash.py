@@ -20,7 +20,6 @@ from ahrs.slots import (
     ALTITUDE_MM,
     CLIMB_MM_S,
     DIP_MM,
-    FORCE_MM_S2,
     LEAVING,
     STANDING,
 )
@@ -34,10 +33,10 @@ _FASTEST_LANDING_MM_S = const(4000)
 
 
 @inline
-def _watch_for_wash(state: ptr32, lift_mm_s2: int) -> None:
+def _watch_for_wash(state: ptr32) -> None:
     """A dip near the ground is the wash, unless the motors too say that the accelerometer reads high."""
     error_mm = state[RECENT_ERROR_MM]
-    reads_high = state[BIAS] > LARGE_BIAS and state[FORCE_MM_S2] > lift_mm_s2 + 1500
+    reads_high = state[BIAS] > LARGE_BIAS and state[SHORTFALL_MM_S2] < -1000 and state[DIP_MM] < _SURE_DIP_MM
     dips = False if reads_high else error_mm < -DISAGREEING_MM
     landing = state[CLIMB_MM_S] < 0 and state[CLIMB_MM_S] > -_FASTEST_LANDING_MM_S
     steady = state[USUAL_LIFT_MM_S2] < GRAVITY_MM_S2 * 3 // 2
@@ -75,7 +74,7 @@ def barometer_error(state: ptr32, barometer_mm: int, footing: int, lift_mm_s2: i
     state[RECENT_ERROR_MM] += rounded_shift(error_mm - state[RECENT_ERROR_MM], 3)
 
     if footing == ALOFT:
-        _watch_for_wash(state, lift_mm_s2)
+        _watch_for_wash(state)
     else:
         state[WASH_STEPS] = 30
     if state[WASH_STEPS]:
@@ -109,4 +108,4 @@ def below_ground_mm(state: ptr32) -> int:
     """
     reads_below = _reading_above_ground_mm(state) < 0 and _reading_above_ground_mm(state) > -_DEEPEST_MM
     washed = state[DIP_MM] > _SURE_DIP_MM or (reads_below and state[BIAS] > LARGE_BIAS)
-    return -DISAGREEING_MM - state[ABOVE_GROUND_MM] if washed and state[SHORTFALL_MM_S2] > -300 else 0
+    return -DISAGREEING_MM - state[ABOVE_GROUND_MM] if washed and state[SHORTFALL_MM_S2] > -1000 else 0

@@ -34,6 +34,7 @@ _HOLD_BAND = const(100)  # of throttle stick, round the centre
 _LEAST_HOVER = const(ONE // 10)
 _STEPS_TO_HOVER = const(60)  # from there, if the guess is right
 _IN_THE_WASH_MM = const(1000)
+_DROPPING_MM_S = const(1300)
 _SINKING_MM_S = const(500)
 
 
@@ -75,7 +76,7 @@ def _take_over(loop: ptr32, signals: ptr32, height: ptr32) -> None:
 def _watch_for_touch(state: ptr32, signals: ptr32, height: ptr32, lifting: bool) -> None:
     """A bump in the rotors' wash can only be the ground."""
     touching = signals[BORNE_MM_S2] > GRAVITY_MM_S2 // 4 and height[DIP_MM] > _IN_THE_WASH_MM
-    leaving = lifting and signals[THROTTLE] > signals[HOVER]
+    leaving = (lifting and signals[THROTTLE] > signals[HOVER]) or signals[AIRBORNE] == 0
     state[_TOUCHED_STEPS] = 0 if leaving else 200 if touching else larger(state[_TOUCHED_STEPS] - 1, 0)
 
 
@@ -130,7 +131,7 @@ def set_throttle(
             loop, wanted_mm_s, height[ALTITUDE_MM], climb_mm_s, status[HAS_BAROMETER] > 0
         )
         throttle = hold_climb(loop, target_mm_s, climb_mm_s, signals, up_z)
-        if state[_TOUCHED_STEPS] and wanted_mm_s <= 0:  # let no bounce or false reading lift it off again
+        if state[_TOUCHED_STEPS] and wanted_mm_s <= 0 and climb_mm_s > -_DROPPING_MM_S:
             ceiling = signals[HOVER] * 7 >> 3 if is_falling(height[FORCE_MM_S2]) else _lowered(signals)
             throttle = smaller(throttle, ceiling)
     _hand_over(state, status, signals, height, source, throttle)
