@@ -21,7 +21,7 @@ from ahrs.altitude_slots import (
     SHORTFALL_MM_S2,
     STATE,
     STEP_FORCE_MM_S2,
-    TOLERANCE_MM,
+    TRUST_MM,
     USUAL_BIAS,
     USUAL_ERROR_MM,
     USUAL_LIFT_MM_S2,
@@ -50,8 +50,8 @@ _BIAS_GAIN = const(9)
 _HASTE = const(4)  # times w
 _ERROR_LIMIT_MM = const(1600)
 _BIAS_LIMIT = const(5000 << 12)
-_FAR_APART_MM = const(1200)
-_MISSING_MM_S2 = const(1500)  # of the force that the motors should give
+_FAR_APART_MM = const(1500)
+_MISSING_MM_S2 = const(1200)  # of the force that the motors should give
 _BOUNCE = const(150 << 8)
 
 
@@ -63,7 +63,7 @@ def _stand(state: ptr32, error_mm: int) -> None:
         state[BIAS] += ((bias << 12) - state[BIAS]) >> 5
     state[USUAL_BIAS] = state[BIAS]
     state[ALTITUDE] += error_mm >> 2
-    state[CLIMB] = state[HASTE_STEPS] = state[TOLERANCE_MM] = 0
+    state[CLIMB] = state[HASTE_STEPS] = state[TRUST_MM] = 0
     state[GROUND_MM] = state[ALTITUDE_MM]
 
 
@@ -79,28 +79,25 @@ def _leave(state: ptr32, error_mm: int, lift_mm_s2: int) -> None:
 
 
 @inline
-def _raises_alarm(state: ptr32) -> bool:
-    """A climb that only the barometer sees is urgent; a descent only beside a suspect accelerometer."""
-    error_mm = state[USUAL_ERROR_MM]
-    if state[BIAS] > LARGE_BIAS:
-        return absolute(error_mm) > DISAGREEING_MM
-    tolerance_mm = 0 if state[SHORTFALL_MM_S2] > _MISSING_MM_S2 else state[TOLERANCE_MM]
-    return error_mm > DISAGREEING_MM + tolerance_mm or error_mm < -_FAR_APART_MM
+def _judge_accelerometer(state: ptr32) -> None:
+    """It earns trust while the barometer agrees with it, and loses it when the motors do not."""
+    if state[BIAS] > LARGE_BIAS or state[SHORTFALL_MM_S2] > _MISSING_MM_S2:
+        state[TRUST_MM] = 0
+    elif not (state[IN_DOUBT] or wash_may_reach(state)):
+        state[TRUST_MM] = smaller(state[TRUST_MM] + 8, _FAR_APART_MM - DISAGREEING_MM)
 
 
 @inline
 def _choose_haste(state: ptr32) -> int:
-    """Haste that finds no large bias was a false alarm: some barometers wander by a metre."""
+    """Vibration makes an accelerometer read low, so a climb that only the barometer sees is the urgent error."""
     shaken = state[BIAS] > LARGE_BIAS
-    if _raises_alarm(state):
+    error_mm = larger(state[USUAL_ERROR_MM], state[RECENT_ERROR_MM] - 200)
+    if error_mm > DISAGREEING_MM + state[TRUST_MM] or error_mm < (-DISAGREEING_MM if shaken else -_FAR_APART_MM):
         state[HASTE_STEPS] = 2 * _STEPS_PER_S
     elif state[HASTE_STEPS]:
         state[HASTE_STEPS] -= 1
-        if not state[HASTE_STEPS] and not shaken:
+        if not state[HASTE_STEPS] and not shaken:  # a false alarm: some barometers wander by a metre
             state[BIAS] = state[USUAL_BIAS]
-            state[TOLERANCE_MM] = smaller(
-                state[TOLERANCE_MM] + DISAGREEING_MM, _FAR_APART_MM - DISAGREEING_MM
-            )
     if wash_may_reach(state):  # there the barometer moves five times as far as the craft
         return 1
     return _HASTE if state[HASTE_STEPS] else 1 + int(shaken)
@@ -108,9 +105,10 @@ def _choose_haste(state: ptr32) -> int:
 
 @inline
 def _correct(state: ptr32, error_mm: int) -> None:
+    _judge_accelerometer(state)
     haste = _choose_haste(state)
     sunk_mm = below_ground_mm(state)
-    if sunk_mm > 0:
+    if sunk_mm > 0 and not state[TRUST_MM]:
         error_mm = larger(error_mm, sunk_mm)
         haste = _HASTE
     state[ALTITUDE] += clamp(error_mm, 4 * _ERROR_LIMIT_MM) * haste * _ALTITUDE_GAIN_Q8 >> 8
@@ -123,8 +121,8 @@ def _correct(state: ptr32, error_mm: int) -> None:
 @inline
 def _follow_hint(state: ptr32, hint_mm_s: int) -> None:
     """With no barometer. The hint is rough, so it takes 10 s to move the climb rate and 30 s the bias."""
-    state[CLIMB] += hint_mm_s >> 2
-    state[USUAL_BIAS] = state[BIAS] = clamp(state[BIAS] + rounded_shift(hint_mm_s, 3), _BIAS_LIMIT)
+    state[CLIMB] += hint_mm_s >> 1
+    state[USUAL_BIAS] = state[BIAS] = clamp(state[BIAS] + rounded_shift(hint_mm_s, 1), _BIAS_LIMIT)
 
 
 @inline
@@ -141,9 +139,9 @@ def update_altitude(
     integrate_force(state)
 
     error_mm = 0
-    if has_barometer:
+    if has_barometer > 1:
         error_mm = barometer_error(state, barometer_mm, footing, lift_mm_s2)
-    elif state[HAS_ORIGIN]:
+    elif state[HAS_ORIGIN] and not has_barometer:
         forget_barometer(state)
         if state[BIAS] < LARGE_BIAS:  # from now on it must be right for long
             state[BIAS] = state[USUAL_BIAS]

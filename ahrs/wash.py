@@ -37,7 +37,8 @@ def _watch_for_wash(state: ptr32) -> None:
     """A dip near the ground is the wash, unless the motors too say that the accelerometer reads high."""
     error_mm = state[RECENT_ERROR_MM]
     reads_high = state[BIAS] > LARGE_BIAS and state[SHORTFALL_MM_S2] < -1000 and state[DIP_MM] < _SURE_DIP_MM
-    dips = False if reads_high else error_mm < -DISAGREEING_MM
+    may_enter = state[CLIMB_MM_S] < 500 or state[DIP_MM] > _SURE_DIP_MM
+    dips = False if reads_high else may_enter and error_mm < -DISAGREEING_MM
     landing = state[CLIMB_MM_S] < 0 and state[CLIMB_MM_S] > -_FASTEST_LANDING_MM_S
     steady = state[USUAL_LIFT_MM_S2] < GRAVITY_MM_S2 * 3 // 2
     if dips and landing and steady and state[DIP_MM] < _SURE_DIP_MM and error_mm < state[USUAL_ERROR_MM] - 200:
@@ -68,8 +69,10 @@ def _take_out_dip(state: ptr32, error_mm: int, deepest_mm: int) -> int:
 def barometer_error(state: ptr32, barometer_mm: int, footing: int, lift_mm_s2: int) -> int:
     """How far above the estimate it reads, wash aside."""
     if not state[HAS_ORIGIN]:  # join it up, so that its return makes no jump
-        state[ORIGIN_MM] = barometer_mm - state[ALTITUDE_MM]
         state[HAS_ORIGIN] = 1
+        dip_mm = state[ORIGIN_MM] + state[ALTITUDE_MM] - barometer_mm
+        state[DIP_MM] = dip_mm if dip_mm > 0 and dip_mm < _DEEPEST_MM else 0
+        state[ORIGIN_MM] = barometer_mm + state[DIP_MM] - state[ALTITUDE_MM]
     error_mm = barometer_mm + state[DIP_MM] - state[ORIGIN_MM] - state[ALTITUDE_MM]
     state[RECENT_ERROR_MM] += rounded_shift(error_mm - state[RECENT_ERROR_MM], 3)
 

@@ -94,20 +94,21 @@ def learn_hover(
     thrust_mm_s2 = larger(force_mm_s2 + climb_mm_s // _DRAG_S, GRAVITY_MM_S2 // 8)  # with what drag takes
     missing_mm_s2 = signals[LIFT_MM_S2] - thrust_mm_s2
     excess = between((missing_mm_s2 << 8) // thrust_mm_s2, -256, 2048)  # Q8: how much heavier it seems
-    believed = excess < -_CHANGED or doubt == 0
     memory = state[_MEMORY]
+    step = 0
     if not memory:  # a first guess that the lift-off bears out is better than that one moment
         state[_MEMORY] = _GROWN if absolute(excess) < _CHANGED else _YOUNG
         step = 0 if absolute(excess) < _CHANGED else excess << 8
-    elif memory < _GROWN or (believed and _is_telling(force_mm_s2, climb_mm_s, up_z)):
-        _age(state, excess, has_barometer)
-        step = (clamp(excess, _CHANGED + 16) << 9) // memory
+    elif memory < _GROWN or _is_telling(force_mm_s2, climb_mm_s, up_z):
+        gross = excess < -_CHANGED or (excess > _CHANGED and has_barometer == 0)
+        if memory < _GROWN or gross or not doubt:
+            step = (clamp(excess, _CHANGED + 16) << 9) // memory
+        if step or not (has_barometer and doubt):
+            _age(state, excess, has_barometer)
         if excess < -20 and _may_be_standing(force_mm_s2, climb_mm_s):
             step = larger(step, -16)  # 2% a second
         # What the hover does not explain may be drag, the more surely the longer the hover has stood.
         signals[DRAG_HINT_MM_S] = clamp(missing_mm_s2 * _DRAG_S, 1500) * smaller(memory, _SURE) // _SURE
-    else:
-        return
     _move(state, signals, state[_HOVER_EFFORT] + ((state[_HOVER_EFFORT] >> 12) * step >> 4))
 
 

@@ -48,10 +48,11 @@ def _footing(status: ptr32, signals: ptr32) -> int:
 def _estimate_height(height: ptr32, status: ptr32, signals: ptr32) -> None:
     # With no barometer: a piloted craft climbs about as much as it sinks, and a failsafe does as it is told.
     expected_mm_s = clamp(status[FAILSAFE_CLIMB_MM_S] - height[CLIMB_MM_S], _LARGEST_EXPECTATION_MM_S)
-    hint_mm_s = signals[DRAG_HINT_MM_S] + expected_mm_s
+    hint_mm_s = signals[DRAG_HINT_MM_S] + (expected_mm_s >> 2)
+    barometer = 2 if status[HAS_BAROMETER] >= 9 else int(status[HAS_BAROMETER] > 0)
     footing = _footing(status, signals)
     update_altitude(
-        height, status[HAS_BAROMETER], status[BAROMETER_MM], footing, signals[LIFT_MM_S2], hint_mm_s
+        height, barometer, status[BAROMETER_MM], footing, signals[LIFT_MM_S2], hint_mm_s
     )
 
 
@@ -93,8 +94,9 @@ class Flight:
         may_fly = status[ARMED] | status[SECOND_CHANCE_MS]
         judge_phase(phase, signals, may_fly, force_mm_s2, climb_mm_s, height[ABOVE_GROUND_MM])
         if signals[PHASE] == FLYING and status[ARMED]:
+            doubt = height[IN_DOUBT] if status[HAS_BAROMETER] else status[FAILSAFE_CLIMB_MM_S]
             learn_hover(
-                hover, signals, force_mm_s2, climb_mm_s, up_z, status[HAS_BAROMETER], height[IN_DOUBT]
+                hover, signals, force_mm_s2, climb_mm_s, up_z, status[HAS_BAROMETER], doubt
             )
         elif not signals[AIRBORNE]:
             doubt_hover(hover)

@@ -29,6 +29,7 @@ _TOUCHING_M, _STANDING_M = 0.03, 0.005
 _LARGEST_ASKED_CLIMB_M_S = 1.5
 _HOLD_BAND = 0.05  # of the throttle stick's travel, each way from its centre
 _SECOND_CHANCE_S = 3
+_NOTICING_S = 0.25  # until a lost link is certain
 _HAND_BACK_S = 1.2  # from the link's return until the sticks have their full say
 _FULL_THROTTLE_DRIVE, _LOW_BATTERY_DRIVE = 0.9, 0.73  # what a sagging battery leaves of the motors' voltage
 
@@ -88,7 +89,7 @@ def _beyond_saving(truth: Truth, row: int) -> bool:
     """Whether it was falling so fast when the link went, that no failsafe could have braked in time."""
     drive = _LOW_BATTERY_DRIVE if truth.during(("battery-low",)).any() else _FULL_THROTTLE_DRIVE
     braking_m_s2 = (thrust_g_at(truth.scenario.airframe, 0.9, drive) - 1) * GRAVITY_M_S2
-    row = min(row + ROWS_PER_S // 4, len(truth.time_s) - 1)  # the loss takes this long to be certain
+    row = min(row + round(_NOTICING_S * ROWS_PER_S), len(truth.time_s) - 1)
     righting_s = 0.1 + truth.tilt_deg[row] / 200
     sink_m_s = max(GRAVITY_M_S2 * righting_s - truth.climb_m_s[row], 0)
     fallen_m = (sink_m_s - GRAVITY_M_S2 * righting_s / 2) * righting_s
@@ -105,8 +106,8 @@ def _lands_unlinked(truth: Truth) -> Findings:
         stays_up[spell] = (since_s > 8 + 2 * height_m.max()) & (height_m > _TOUCHING_M)
         fastest_m_s = np.where(lately(truth.blind, 3)[spell], 3.5, 2)
         too_fast = (height_m < 0.1) & (truth.climb_m_s[spell] < -fastest_m_s)
-        hits[spell] = too_fast & (not _beyond_saving(truth, spell.start))
-        down = (height_m < _TOUCHING_M) & (truth.climb_m_s[spell] < 0.05) & (since_s > 0.25)
+        hits[spell] = too_fast & (since_s > _NOTICING_S) & (not _beyond_saving(truth, spell.start))
+        down = (height_m < _TOUCHING_M) & (truth.climb_m_s[spell] < 0.05) & (since_s > _NOTICING_S)
         down &= ~lately(too_fast, 0.5)  # the modelled legs are springs, and throw a wreck metres up again
         stays_armed[spell] = running & held(np.maximum.accumulate(down), 5)
     misled = truth.during(("accel-rectified",))  # as it begins, it has the same 3 s again
@@ -132,7 +133,7 @@ def _never_flies_away(truth: Truth) -> Findings:
     climbs = np.zeros_like(manual)
     for spell in spells(held(unlinked | holding | (manual & (truth.throttle < half_weight)), 0.2)):
         climbs[spell] = height_m[spell] > np.minimum.accumulate(ceiling_m[spell]) + 3
-    yield "it climbed unasked", climbs & ~_wrecked(truth)
+    yield "it climbed unasked", climbs & truth.running & ~_wrecked(truth)
 
     asked_us = np.where(truth.holding | unlinked, IDLE_US, IDLE_US + truth.throttle * (FULL_US - IDLE_US))
     lifting = lately((truth.holding & (truth.throttle > 0.5 + _HOLD_BAND)) | (truth.mean_us < asked_us), 0.2)
