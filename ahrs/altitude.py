@@ -19,6 +19,8 @@ from ahrs.altitude_slots import (
     RAW_FORCE_MM_S2,
     RECENT_ERROR_MM,
     SHORTFALL_MM_S2,
+    MOST_LIFT_MM_S2,
+    STOOD_MM,
     STATE,
     STEP_FORCE_MM_S2,
     TRUST_MM,
@@ -64,14 +66,16 @@ def _stand(state: ptr32, error_mm: int) -> None:
     state[USUAL_BIAS] = state[BIAS]
     state[ALTITUDE] += error_mm >> 2
     state[CLIMB] = state[HASTE_STEPS] = state[TRUST_MM] = 0
-    state[GROUND_MM] = state[ALTITUDE_MM]
+    state[GROUND_MM] = state[STOOD_MM] = state[ALTITUDE_MM]
+    state[MOST_LIFT_MM_S2] = 0
 
 
 @inline
 def _leave(state: ptr32, error_mm: int, lift_mm_s2: int) -> None:
     """Until the thrust falls again, the craft cannot sink: what looks like that is bias."""
     sinking = -state[CLIMB] - _BOUNCE
-    if sinking > 0 and lift_mm_s2 > state[USUAL_LIFT_MM_S2] * 15 >> 4:
+    state[MOST_LIFT_MM_S2] = larger(state[MOST_LIFT_MM_S2], lift_mm_s2)
+    if sinking > 0 and lift_mm_s2 > state[MOST_LIFT_MM_S2] * 31 >> 5:
         state[BIAS] = clamp(state[BIAS] + (sinking << 4), _BIAS_LIMIT)
         state[CLIMB] += sinking >> 2
     state[CLIMB] -= state[CLIMB] >> 9  # or a long wait would add up to a lift-off
@@ -84,7 +88,7 @@ def _judge_accelerometer(state: ptr32) -> None:
     if state[BIAS] > LARGE_BIAS or state[SHORTFALL_MM_S2] > _MISSING_MM_S2:
         state[TRUST_MM] = 0
     elif not (state[IN_DOUBT] or wash_may_reach(state)):
-        state[TRUST_MM] = smaller(state[TRUST_MM] + 8, _FAR_APART_MM - DISAGREEING_MM)
+        state[TRUST_MM] = smaller(state[TRUST_MM] + 3, _FAR_APART_MM - DISAGREEING_MM)
 
 
 @inline
@@ -108,21 +112,24 @@ def _correct(state: ptr32, error_mm: int) -> None:
     _judge_accelerometer(state)
     haste = _choose_haste(state)
     sunk_mm = below_ground_mm(state)
-    if sunk_mm > 0 and not state[TRUST_MM]:
+    if sunk_mm > 0:
         error_mm = larger(error_mm, sunk_mm)
         haste = _HASTE
     state[ALTITUDE] += clamp(error_mm, 4 * _ERROR_LIMIT_MM) * haste * _ALTITUDE_GAIN_Q8 >> 8
     error_mm = clamp(error_mm * haste, _ERROR_LIMIT_MM)  # an error that has piled up says little of the rest
     state[CLIMB] += error_mm * haste * _CLIMB_GAIN_Q8 >> 8
-    state[BIAS] = clamp(state[BIAS] + error_mm * haste * haste * _BIAS_GAIN, _BIAS_LIMIT)
+    if sunk_mm <= 0 or not state[TRUST_MM]:
+        state[BIAS] = clamp(state[BIAS] + error_mm * haste * haste * _BIAS_GAIN, _BIAS_LIMIT)
     state[USUAL_BIAS] += rounded_shift(state[BIAS] - state[USUAL_BIAS], 11)
 
 
 @inline
 def _follow_hint(state: ptr32, hint_mm_s: int) -> None:
     """With no barometer. The hint is rough, so it takes 10 s to move the climb rate and 30 s the bias."""
-    state[CLIMB] += hint_mm_s >> 1
-    state[USUAL_BIAS] = state[BIAS] = clamp(state[BIAS] + rounded_shift(hint_mm_s, 1), _BIAS_LIMIT)
+    state[CLIMB] += hint_mm_s >> 2
+    state[USUAL_BIAS] = clamp(state[USUAL_BIAS] + rounded_shift(hint_mm_s, 3), _BIAS_LIMIT)
+    if state[BIAS] < LARGE_BIAS:  # it must now be right for long
+        state[BIAS] = state[USUAL_BIAS]
 
 
 @inline
@@ -143,8 +150,6 @@ def update_altitude(
         error_mm = barometer_error(state, barometer_mm, footing, lift_mm_s2)
     elif state[HAS_ORIGIN] and not has_barometer:
         forget_barometer(state)
-        if state[BIAS] < LARGE_BIAS:  # from now on it must be right for long
-            state[BIAS] = state[USUAL_BIAS]
 
     if footing == ALOFT:
         if has_barometer:
@@ -175,5 +180,5 @@ class AltitudeFilter:
         """Call the present altitude 0, and the ground."""
         state = ptr32(self.state)
         state[ORIGIN_MM] += state[ALTITUDE_MM] + state[RECENT_ERROR_MM] - state[DIP_MM]
-        state[ALTITUDE] = state[ALTITUDE_MM] = state[GROUND_MM] = 0
+        state[ALTITUDE] = state[ALTITUDE_MM] = state[GROUND_MM] = state[STOOD_MM] = 0
         state[RECENT_ERROR_MM] = state[USUAL_ERROR_MM] = state[DIP_MM] = 0

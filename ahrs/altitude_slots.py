@@ -14,6 +14,7 @@ USUAL_BIAS = STATE.add()  # over 20 s, or at rest
 HASTE_STEPS = STATE.add()
 TRUST_MM = STATE.add()  # in the accelerometer: how much further the barometer must stray to overrule it
 USUAL_LIFT_MM_S2 = STATE.add()
+MOST_LIFT_MM_S2 = STATE.add()  # since it stood
 SHORTFALL_MM_S2 = STATE.add()  # the lift less the force, over 0.3 s
 
 # upward_force.py
@@ -26,7 +27,8 @@ REBOUND = STATE.add()  # like CLIMB
 # wash.py
 ORIGIN_MM = STATE.add()  # the barometer's reading at altitude 0
 HAS_ORIGIN = STATE.add()
-GROUND_MM = STATE.add()
+STOOD_MM = STATE.add()  # where it last stood
+GROUND_MM = STATE.add()  # the same, or where a sudden dip puts the ground, while that lasts
 RECENT_ERROR_MM = STATE.add()  # the barometer, with its dip made good, less the estimate; over 0.08 s
 USUAL_ERROR_MM = STATE.add()  # over 0.3 s
 WASH_STEPS = STATE.add()  # left, in which any error is put down to the dip

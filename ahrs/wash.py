@@ -12,6 +12,7 @@ from ahrs.altitude_slots import (
     SHORTFALL_MM_S2,
     USUAL_ERROR_MM,
     USUAL_LIFT_MM_S2,
+    STOOD_MM,
     WASH_STEPS,
 )
 from ahrs.slots import (
@@ -39,16 +40,21 @@ def _watch_for_wash(state: ptr32) -> None:
     reads_high = state[BIAS] > LARGE_BIAS and state[SHORTFALL_MM_S2] < -1000 and state[DIP_MM] < _SURE_DIP_MM
     may_enter = state[CLIMB_MM_S] < 500 or state[DIP_MM] > _SURE_DIP_MM
     dips = False if reads_high else may_enter and error_mm < -DISAGREEING_MM
-    landing = state[CLIMB_MM_S] < 0 and state[CLIMB_MM_S] > -_FASTEST_LANDING_MM_S
+    landing = state[CLIMB_MM_S] < -150 and state[CLIMB_MM_S] > -_FASTEST_LANDING_MM_S
     steady = state[USUAL_LIFT_MM_S2] < GRAVITY_MM_S2 * 3 // 2
-    if dips and landing and steady and state[DIP_MM] < _SURE_DIP_MM and error_mm < state[USUAL_ERROR_MM] - 200:
-        state[GROUND_MM] = state[ALTITUDE_MM] - _REACH_MM  # so sudden a dip finds ground at any height
-    elif state[DIP_MM] == _DEEPEST_MM:  # no wash is so deep, so the ground is further down
-        state[GROUND_MM] = state[ALTITUDE_MM] - 4 * _DEEPEST_MM
-
+    if not (state[DIP_MM] or state[WASH_STEPS]):
+        state[GROUND_MM] = state[STOOD_MM]
     near_ground = absolute(state[ALTITUDE_MM] - state[GROUND_MM]) < 2 * _REACH_MM
+    sudden = state[DIP_MM] < _SURE_DIP_MM and error_mm < state[USUAL_ERROR_MM] - 200
+    if dips and landing and steady and sudden and not near_ground:
+        state[GROUND_MM] = state[ALTITUDE_MM] - _REACH_MM  # so sudden a dip finds ground at any height
+        near_ground = True
+    elif state[DIP_MM] == _DEEPEST_MM:  # no wash is so deep, so the ground is further down
+        state[GROUND_MM] = state[STOOD_MM] = state[ALTITUDE_MM] - 4 * _DEEPEST_MM
+
     state[WASH_STEPS] = larger(state[WASH_STEPS] - 1, 0)
-    if (dips and near_ground) or (state[DIP_MM] and error_mm > DISAGREEING_MM // 2):
+    entering = landing and absolute(state[ALTITUDE_MM] - state[GROUND_MM]) < 1000
+    if entering or (dips and near_ground) or (state[DIP_MM] and error_mm > DISAGREEING_MM // 2):
         state[WASH_STEPS] = 30
     elif not near_ground:  # so it was no wash, and the craft is lower
         mistaken_mm = smaller(state[DIP_MM], 10)
@@ -111,4 +117,4 @@ def below_ground_mm(state: ptr32) -> int:
     """
     reads_below = _reading_above_ground_mm(state) < 0 and _reading_above_ground_mm(state) > -_DEEPEST_MM
     washed = state[DIP_MM] > _SURE_DIP_MM or (reads_below and state[BIAS] > LARGE_BIAS)
-    return -DISAGREEING_MM - state[ABOVE_GROUND_MM] if washed and state[SHORTFALL_MM_S2] > -1000 else 0
+    return -DISAGREEING_MM - state[ABOVE_GROUND_MM] if washed and state[GROUND_MM] == state[STOOD_MM] and state[SHORTFALL_MM_S2] > -1000 else 0

@@ -101,7 +101,7 @@ def learn_hover(
         step = 0 if absolute(excess) < _CHANGED else excess << 8
     elif memory < _GROWN or _is_telling(force_mm_s2, climb_mm_s, up_z):
         gross = excess < -_CHANGED or (excess > _CHANGED and has_barometer == 0)
-        if memory < _GROWN or gross or not doubt:
+        if memory < (_GROWN if has_barometer else _SURE // 2) or gross or not doubt:
             step = (clamp(excess, _CHANGED + 16) << 9) // memory
         if step or not (has_barometer and doubt):
             _age(state, excess, has_barometer)

@@ -4,6 +4,7 @@ from array import array
 
 from ahrs.altitude import AltitudeFilter, update_altitude
 from ahrs.attitude import Ahrs
+from ahrs.attitude_slots import BIAS_HASTE
 from ahrs.gravity import miss_turn
 from ahrs.slots import (
     ABOVE_GROUND_MM,
@@ -45,10 +46,10 @@ def _footing(status: ptr32, signals: ptr32) -> int:
 
 
 @inline
-def _estimate_height(height: ptr32, status: ptr32, signals: ptr32) -> None:
+def _estimate_height(height: ptr32, status: ptr32, signals: ptr32, warming: int) -> None:
     # With no barometer: a piloted craft climbs about as much as it sinks, and a failsafe does as it is told.
     expected_mm_s = clamp(status[FAILSAFE_CLIMB_MM_S] - height[CLIMB_MM_S], _LARGEST_EXPECTATION_MM_S)
-    hint_mm_s = signals[DRAG_HINT_MM_S] + (expected_mm_s >> 2)
+    hint_mm_s = signals[DRAG_HINT_MM_S] * (3 if warming else 1) + (expected_mm_s >> 1)
     barometer = 2 if status[HAS_BAROMETER] >= 9 else int(status[HAS_BAROMETER] > 0)
     footing = _footing(status, signals)
     update_altitude(
@@ -85,7 +86,7 @@ class Flight:
 
         if status[BLIND_US] > BLIND_WHEN_LOST_US:
             miss_turn(attitude, status[ELAPSED_MS])
-        _estimate_height(height, status, signals)
+        _estimate_height(height, status, signals, attitude[BIAS_HASTE])
         force_mm_s2 = height[FORCE_MM_S2]
         climb_mm_s = height[CLIMB_MM_S]
         up_z = attitude[UP + 2]
@@ -94,7 +95,7 @@ class Flight:
         may_fly = status[ARMED] | status[SECOND_CHANCE_MS]
         judge_phase(phase, signals, may_fly, force_mm_s2, climb_mm_s, height[ABOVE_GROUND_MM])
         if signals[PHASE] == FLYING and status[ARMED]:
-            doubt = height[IN_DOUBT] if status[HAS_BAROMETER] else status[FAILSAFE_CLIMB_MM_S]
+            doubt = height[IN_DOUBT] if status[HAS_BAROMETER] else status[FAILSAFE_CLIMB_MM_S] * attitude[BIAS_HASTE]
             learn_hover(
                 hover, signals, force_mm_s2, climb_mm_s, up_z, status[HAS_BAROMETER], doubt
             )

@@ -10,7 +10,7 @@ from collections import deque
 
 from ahrs.altitude import AltitudeFilter
 from ahrs.attitude import Ahrs
-from ahrs.slots import FORCE_MM_S2, STRUCK, UP
+from ahrs.slots import DIP_MM, FORCE_MM_S2, STRUCK, UP
 from control.flight_phase import is_falling
 from control.slots import AIRBORNE, BORNE_MM_S2, ON_GROUND, PHASE
 from control.upsets import forget_crash, has_crashed, new_upsets, watch_oscillation, watch_sticks
@@ -40,7 +40,7 @@ from firmware.tick.slots import (
     STICK_THROTTLE,
     TESTING,
 )
-from fixed_point import GRAVITY_MM_S2, larger
+from fixed_point import GRAVITY_MM_S2, larger, smaller
 from viper import Layout, const, inline, micropython, ptr32
 
 _STATE = Layout()
@@ -85,7 +85,8 @@ def _watch_battery(supervisor: "Supervisor", state: ptr32, status: ptr32) -> Non
 @inline
 def _descend(supervisor: "Supervisor", state: ptr32, status: ptr32, signals: ptr32, falling: bool) -> None:
     """A blind descent lowers the throttle after a bump, or a long time. A fall shows that it still flies."""
-    status[FAILSAFE_CLIMB_MM_S] = -_FAILSAFE_SINK_MM_S if status[HAS_BAROMETER] else -_BLIND_SINK_MM_S
+    blind_mm_s = _BLIND_SINK_MM_S + smaller(larger(state[_STATE_MS] - 15_000, 0) // 30, 1000)
+    status[FAILSAFE_CLIMB_MM_S] = -_FAILSAFE_SINK_MM_S if status[HAS_BAROMETER] else -blind_mm_s
     limit_ms = int(supervisor.blind_descent_ms)
     state[_BLIND_DESCENT_MS] += status[ELAPSED_MS]
     if status[HAS_BAROMETER] or (falling and status[PROBING]):
@@ -100,7 +101,7 @@ def _descend(supervisor: "Supervisor", state: ptr32, status: ptr32, signals: ptr
 
 @inline
 def _supervise_flight(
-    supervisor: "Supervisor", state: ptr32, status: ptr32, signals: ptr32, crashed: bool, falling: bool
+    supervisor: "Supervisor", state: ptr32, status: ptr32, signals: ptr32, crashed: bool, falling: bool, low: bool
 ) -> None:
     on_ground = signals[PHASE] == ON_GROUND
     state[_IDLE_MS] = state[_IDLE_MS] + status[ELAPSED_MS] if on_ground else 0
@@ -122,7 +123,7 @@ def _supervise_flight(
         )
     elif status[STATE] == PILOTED:
         supervisor._enter(FAILSAFE, "Failsafe: RC link lost")
-    elif state[_STATE_MS] >= _FAILSAFE_HOLD_MS:
+    elif state[_STATE_MS] >= _FAILSAFE_HOLD_MS or low or status[FAILSAFE_CLIMB_MM_S]:
         _descend(supervisor, state, status, signals, falling)
 
 
@@ -222,7 +223,7 @@ class Supervisor:
             crashed = has_crashed(
                 upsets, signals, ptr32(self.motion)[UP + 2], ptr32(self._height)[STRUCK], status[ELAPSED_MS]
             )
-            _supervise_flight(self, state, status, signals, crashed, is_falling(force_mm_s2))
+            _supervise_flight(self, state, status, signals, crashed, is_falling(force_mm_s2), ptr32(self._height)[DIP_MM] > 800 or signals[BORNE_MM_S2] > 1500)
         elif status[STATE] == TESTING:
             if status[ARM_SWITCH] or (state[_STATE_MS] >= state[_TEST_MS] and not self._test):
                 self._enter(DISARMED, "Motor test over")

@@ -32,7 +32,6 @@ _LOOP = const(2)
 
 _HOLD_BAND = const(100)  # of throttle stick, round the centre
 _LEAST_HOVER = const(ONE // 10)
-_STEPS_TO_HOVER = const(60)  # from there, if the guess is right
 _IN_THE_WASH_MM = const(1000)
 _DROPPING_MM_S = const(1300)
 _SINKING_MM_S = const(500)
@@ -56,7 +55,7 @@ def _ramped(signals: ptr32, wanted_mm_s: int) -> int:
     """Up until it lifts, whatever it weighs; or down until the ground, or a fall, has shown itself."""
     throttle = signals[THROTTLE]
     if wanted_mm_s > 0:
-        return larger(throttle, _LEAST_HOVER) + between(signals[HOVER], ONE // 3, ONE // 2) // _STEPS_TO_HOVER
+        return larger(throttle, _LEAST_HOVER) + (throttle + ONE // 5) // 80
     return _lowered(signals)
 
 
