@@ -21,6 +21,7 @@ from ahrs.altitude_slots import (
     SHORTFALL_MM_S2,
     MOST_LIFT_MM_S2,
     STOOD_MM,
+    STOOD_STEPS,
     STATE,
     STEP_FORCE_MM_S2,
     TRUST_MM,
@@ -54,6 +55,8 @@ _ERROR_LIMIT_MM = const(1600)
 _BIAS_LIMIT = const(5000 << 12)
 _FAR_APART_MM = const(1500)
 _MISSING_MM_S2 = const(1200)  # of the force that the motors should give
+_SETTLING_STEPS = const(60)
+_DISTRUST_MM = const(-600)
 _BOUNCE = const(150 << 8)
 
 
@@ -61,11 +64,13 @@ _BOUNCE = const(150 << 8)
 def _stand(state: ptr32, error_mm: int) -> None:
     """At rest, the accelerometer shows its own bias."""
     bias = GRAVITY_MM_S2 - state[RAW_FORCE_MM_S2]
-    if absolute(bias) < GRAVITY_MM_S2 // 8:
-        state[BIAS] += ((bias << 12) - state[BIAS]) >> 5
+    state[STOOD_STEPS] = smaller(state[STOOD_STEPS] + 1, _SETTLING_STEPS)
+    if state[BIAS] > LARGE_BIAS or (state[STOOD_STEPS] == _SETTLING_STEPS and absolute(bias) < GRAVITY_MM_S2 // 8):
+        state[BIAS] += ((clamp(bias, GRAVITY_MM_S2 // 8) << 12) - state[BIAS]) >> 5
     state[USUAL_BIAS] = state[BIAS]
     state[ALTITUDE] += error_mm >> 2
-    state[CLIMB] = state[HASTE_STEPS] = state[TRUST_MM] = 0
+    state[CLIMB] = state[HASTE_STEPS] = 0
+    state[TRUST_MM] = _DISTRUST_MM
     state[GROUND_MM] = state[STOOD_MM] = state[ALTITUDE_MM]
     state[MOST_LIFT_MM_S2] = 0
 
@@ -75,9 +80,10 @@ def _leave(state: ptr32, error_mm: int, lift_mm_s2: int) -> None:
     """Until the thrust falls again, the craft cannot sink: what looks like that is bias."""
     sinking = -state[CLIMB] - _BOUNCE
     state[MOST_LIFT_MM_S2] = larger(state[MOST_LIFT_MM_S2], lift_mm_s2)
-    if sinking > 0 and lift_mm_s2 > state[MOST_LIFT_MM_S2] * 31 >> 5:
-        state[BIAS] = clamp(state[BIAS] + (sinking << 4), _BIAS_LIMIT)
+    if sinking > 0:
         state[CLIMB] += sinking >> 2
+        if lift_mm_s2 > state[MOST_LIFT_MM_S2] * 7 >> 3:
+            state[BIAS] = clamp(state[BIAS] + (smaller(sinking, 80 << 8) << 4), _BIAS_LIMIT)
     state[CLIMB] -= state[CLIMB] >> 9  # or a long wait would add up to a lift-off
     state[ALTITUDE] += error_mm >> 1
 
@@ -86,9 +92,9 @@ def _leave(state: ptr32, error_mm: int, lift_mm_s2: int) -> None:
 def _judge_accelerometer(state: ptr32) -> None:
     """It earns trust while the barometer agrees with it, and loses it when the motors do not."""
     if state[BIAS] > LARGE_BIAS or state[SHORTFALL_MM_S2] > _MISSING_MM_S2:
-        state[TRUST_MM] = 0
+        state[TRUST_MM] = _DISTRUST_MM
     elif not (state[IN_DOUBT] or wash_may_reach(state)):
-        state[TRUST_MM] = smaller(state[TRUST_MM] + 3, _FAR_APART_MM - DISAGREEING_MM)
+        state[TRUST_MM] = smaller(state[TRUST_MM] + 4, _FAR_APART_MM - DISAGREEING_MM)
 
 
 @inline
@@ -96,7 +102,7 @@ def _choose_haste(state: ptr32) -> int:
     """Vibration makes an accelerometer read low, so a climb that only the barometer sees is the urgent error."""
     shaken = state[BIAS] > LARGE_BIAS
     error_mm = larger(state[USUAL_ERROR_MM], state[RECENT_ERROR_MM] - 200)
-    if error_mm > DISAGREEING_MM + state[TRUST_MM] or error_mm < (-DISAGREEING_MM if shaken else -_FAR_APART_MM):
+    if error_mm > DISAGREEING_MM + larger(state[TRUST_MM], 0) or error_mm < (-DISAGREEING_MM if shaken else -_FAR_APART_MM):
         state[HASTE_STEPS] = 2 * _STEPS_PER_S
     elif state[HASTE_STEPS]:
         state[HASTE_STEPS] -= 1
@@ -118,7 +124,7 @@ def _correct(state: ptr32, error_mm: int) -> None:
     state[ALTITUDE] += clamp(error_mm, 4 * _ERROR_LIMIT_MM) * haste * _ALTITUDE_GAIN_Q8 >> 8
     error_mm = clamp(error_mm * haste, _ERROR_LIMIT_MM)  # an error that has piled up says little of the rest
     state[CLIMB] += error_mm * haste * _CLIMB_GAIN_Q8 >> 8
-    if sunk_mm <= 0 or not state[TRUST_MM]:
+    if sunk_mm <= 0 or state[TRUST_MM] <= 0:
         state[BIAS] = clamp(state[BIAS] + error_mm * haste * haste * _BIAS_GAIN, _BIAS_LIMIT)
     state[USUAL_BIAS] += rounded_shift(state[BIAS] - state[USUAL_BIAS], 11)
 
@@ -152,6 +158,7 @@ def update_altitude(
         forget_barometer(state)
 
     if footing == ALOFT:
+        state[STOOD_STEPS] = 0
         if has_barometer:
             _correct(state, error_mm)
         else:

@@ -12,6 +12,7 @@ CLIMB = STATE.add()  # mm/s in Q8
 BIAS = STATE.add()  # mm/s^2 in Q12: by how much the accelerometer reads low in a hover
 USUAL_BIAS = STATE.add()  # over 20 s, or at rest
 HASTE_STEPS = STATE.add()
+STOOD_STEPS = STATE.add()
 TRUST_MM = STATE.add()  # in the accelerometer: how much further the barometer must stray to overrule it
 USUAL_LIFT_MM_S2 = STATE.add()
 MOST_LIFT_MM_S2 = STATE.add()  # since it stood

@@ -4,9 +4,11 @@ from ahrs.altitude_slots import (
     BIAS,
     CLIMB,
     FORCE_SUM,
+    LARGE_BIAS,
     RAW_FORCE_MM_S2,
     REBOUND,
     SAMPLES,
+    SHORTFALL_MM_S2,
     STEP_FORCE_MM_S2,
 )
 from ahrs.slots import ACCEL, FORCE_BIAS_MM_S2, FORCE_MM_S2, STRUCK, UP
@@ -29,9 +31,9 @@ def add_upward_force(state: ptr32, motion: ptr32) -> None:
 
 
 @inline
-def take_force(state: ptr32, expected_mm_s2: int) -> None:
-    """End a step. What is expected stands in for an IMU that was silent."""
-    force = expected_mm_s2 - state[FORCE_BIAS_MM_S2]
+def take_force(state: ptr32, lift_mm_s2: int) -> None:
+    """End a step. The lift, or the ground, stands in for an IMU that was silent."""
+    force = (GRAVITY_MM_S2 if state[SHORTFALL_MM_S2] < -2000 else lift_mm_s2) - state[FORCE_BIAS_MM_S2]
     if state[SAMPLES]:
         force = (state[FORCE_SUM] << 1) // state[SAMPLES] * (GRAVITY_MM_S2 // 4) >> 10
         if force - state[STEP_FORCE_MM_S2] > _BLOW_MM_S2 and state[CLIMB] < 0:
@@ -43,6 +45,8 @@ def take_force(state: ptr32, expected_mm_s2: int) -> None:
 
     # The bias is put down to vibration, so it fades as the thrust falls below a hover's.
     share = between((state[RAW_FORCE_MM_S2] << 8) // (GRAVITY_MM_S2 - (state[BIAS] >> 12)) + 8, 0, 256)
+    if state[BIAS] > LARGE_BIAS:
+        share = between(lift_mm_s2 // 30, 0, share)
     state[FORCE_BIAS_MM_S2] = rounded_shift((state[BIAS] >> 4) * share, 16)
     state[FORCE_MM_S2] = state[RAW_FORCE_MM_S2] + state[FORCE_BIAS_MM_S2]
 
