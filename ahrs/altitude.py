@@ -15,15 +15,15 @@ from ahrs.altitude_slots import (
     HAS_ORIGIN,
     HASTE_STEPS,
     LARGE_BIAS,
+    MOST_LIFT_MM_S2,
     ORIGIN_MM,
     RAW_FORCE_MM_S2,
     RECENT_ERROR_MM,
     SHORTFALL_MM_S2,
-    MOST_LIFT_MM_S2,
-    STOOD_MM,
-    STOOD_STEPS,
     STATE,
     STEP_FORCE_MM_S2,
+    STOOD_MM,
+    STOOD_STEPS,
     TRUST_MM,
     USUAL_BIAS,
     USUAL_ERROR_MM,
@@ -65,7 +65,9 @@ def _stand(state: ptr32, error_mm: int) -> None:
     """At rest, the accelerometer shows its own bias."""
     bias = GRAVITY_MM_S2 - state[RAW_FORCE_MM_S2]
     state[STOOD_STEPS] = smaller(state[STOOD_STEPS] + 1, _SETTLING_STEPS)
-    if state[BIAS] > LARGE_BIAS or (state[STOOD_STEPS] == _SETTLING_STEPS and absolute(bias) < GRAVITY_MM_S2 // 8):
+    if state[BIAS] > LARGE_BIAS or (
+        state[STOOD_STEPS] == _SETTLING_STEPS and absolute(bias) < GRAVITY_MM_S2 // 8
+    ):
         state[BIAS] += ((clamp(bias, GRAVITY_MM_S2 // 8) << 12) - state[BIAS]) >> 5
     state[USUAL_BIAS] = state[BIAS]
     state[ALTITUDE] += error_mm >> 2
@@ -79,7 +81,6 @@ def _stand(state: ptr32, error_mm: int) -> None:
 def _leave(state: ptr32, error_mm: int, lift_mm_s2: int) -> None:
     """Until the thrust falls again, the craft cannot sink: what looks like that is bias."""
     sinking = -state[CLIMB] - _BOUNCE
-    state[MOST_LIFT_MM_S2] = larger(state[MOST_LIFT_MM_S2], lift_mm_s2)
     if sinking > 0:
         state[CLIMB] += sinking >> 2
         if lift_mm_s2 > state[MOST_LIFT_MM_S2] * 7 >> 3:
@@ -102,7 +103,9 @@ def _choose_haste(state: ptr32) -> int:
     """Vibration makes an accelerometer read low, so a climb that only the barometer sees is the urgent error."""
     shaken = state[BIAS] > LARGE_BIAS
     error_mm = larger(state[USUAL_ERROR_MM], state[RECENT_ERROR_MM] - 200)
-    if error_mm > DISAGREEING_MM + larger(state[TRUST_MM], 0) or error_mm < (-DISAGREEING_MM if shaken else -_FAR_APART_MM):
+    if error_mm > DISAGREEING_MM + larger(state[TRUST_MM], 0) or error_mm < (
+        -DISAGREEING_MM if shaken else -_FAR_APART_MM
+    ):
         state[HASTE_STEPS] = 2 * _STEPS_PER_S
     elif state[HASTE_STEPS]:
         state[HASTE_STEPS] -= 1
@@ -148,7 +151,11 @@ def update_altitude(
     """
     state[USUAL_LIFT_MM_S2] += (lift_mm_s2 - state[USUAL_LIFT_MM_S2]) >> 4
     state[SHORTFALL_MM_S2] += (clamp(lift_mm_s2 - state[FORCE_MM_S2], 3000) - state[SHORTFALL_MM_S2]) >> 5
-    take_force(state, lift_mm_s2 if footing == ALOFT else GRAVITY_MM_S2)
+    state[MOST_LIFT_MM_S2] = larger(state[MOST_LIFT_MM_S2], lift_mm_s2)
+    leaving_mm_s2 = (
+        lift_mm_s2 * 7680 // larger(state[MOST_LIFT_MM_S2], 1) if footing == LEAVING else GRAVITY_MM_S2
+    )
+    take_force(state, lift_mm_s2 if footing == ALOFT else leaving_mm_s2, footing == ALOFT)
     integrate_force(state)
 
     error_mm = 0

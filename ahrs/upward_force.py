@@ -31,9 +31,11 @@ def add_upward_force(state: ptr32, motion: ptr32) -> None:
 
 
 @inline
-def take_force(state: ptr32, lift_mm_s2: int) -> None:
+def take_force(state: ptr32, lift_mm_s2: int, aloft: bool) -> None:
     """End a step. The lift, or the ground, stands in for an IMU that was silent."""
-    force = (GRAVITY_MM_S2 if state[SHORTFALL_MM_S2] < -2000 else lift_mm_s2) - state[FORCE_BIAS_MM_S2]
+    force = (GRAVITY_MM_S2 if state[SHORTFALL_MM_S2] < -2000 or not aloft else lift_mm_s2) - state[
+        FORCE_BIAS_MM_S2
+    ]
     if state[SAMPLES]:
         force = (state[FORCE_SUM] << 1) // state[SAMPLES] * (GRAVITY_MM_S2 // 4) >> 10
         if force - state[STEP_FORCE_MM_S2] > _BLOW_MM_S2 and state[CLIMB] < 0:

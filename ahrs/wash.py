@@ -10,9 +10,9 @@ from ahrs.altitude_slots import (
     ORIGIN_MM,
     RECENT_ERROR_MM,
     SHORTFALL_MM_S2,
+    STOOD_MM,
     USUAL_ERROR_MM,
     USUAL_LIFT_MM_S2,
-    STOOD_MM,
     WASH_STEPS,
 )
 from ahrs.slots import (
@@ -37,7 +37,12 @@ _FASTEST_LANDING_MM_S = const(4000)
 def _watch_for_wash(state: ptr32) -> None:
     """A dip near the ground is the wash, unless the motors too say that the accelerometer reads high."""
     error_mm = state[RECENT_ERROR_MM]
-    reads_high = state[BIAS] > LARGE_BIAS and state[SHORTFALL_MM_S2] < -1000 and state[DIP_MM] < _SURE_DIP_MM
+    reads_high = (
+        state[BIAS] > LARGE_BIAS
+        and state[SHORTFALL_MM_S2] < -1000
+        and state[DIP_MM] < _SURE_DIP_MM
+        and state[ALTITUDE_MM] > state[STOOD_MM] + _REACH_MM
+    )
     may_enter = state[CLIMB_MM_S] < 500 or state[DIP_MM] > _SURE_DIP_MM
     dips = False if reads_high else may_enter and error_mm < -DISAGREEING_MM
     landing = state[CLIMB_MM_S] < -150 and state[CLIMB_MM_S] > -_FASTEST_LANDING_MM_S
@@ -106,7 +111,10 @@ def _reading_above_ground_mm(state: ptr32) -> int:
 @inline
 def wash_may_reach(state: ptr32) -> bool:
     """The barometer and the estimate both put it at the ground."""
-    return _reading_above_ground_mm(state) < _REACH_MM and state[ABOVE_GROUND_MM] > -DISAGREEING_MM
+    return _reading_above_ground_mm(state) < _REACH_MM and (
+        state[ABOVE_GROUND_MM] > -DISAGREEING_MM
+        or (state[RECENT_ERROR_MM] < 0 and _reading_above_ground_mm(state) > -_DEEPEST_MM)
+    )
 
 
 @inline
@@ -117,4 +125,8 @@ def below_ground_mm(state: ptr32) -> int:
     """
     reads_below = _reading_above_ground_mm(state) < 0 and _reading_above_ground_mm(state) > -_DEEPEST_MM
     washed = state[DIP_MM] > _SURE_DIP_MM or (reads_below and state[BIAS] > LARGE_BIAS)
-    return -DISAGREEING_MM - state[ABOVE_GROUND_MM] if washed and state[GROUND_MM] == state[STOOD_MM] and state[SHORTFALL_MM_S2] > -1000 else 0
+    return (
+        -DISAGREEING_MM - state[ABOVE_GROUND_MM]
+        if washed and state[GROUND_MM] == state[STOOD_MM] and state[SHORTFALL_MM_S2] > -1000
+        else 0
+    )

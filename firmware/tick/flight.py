@@ -52,9 +52,7 @@ def _estimate_height(height: ptr32, status: ptr32, signals: ptr32, warming: int)
     hint_mm_s = signals[DRAG_HINT_MM_S] * (3 if warming else 1) + (expected_mm_s >> 1)
     barometer = 2 if status[HAS_BAROMETER] >= 9 else int(status[HAS_BAROMETER] > 0)
     footing = _footing(status, signals)
-    update_altitude(
-        height, barometer, status[BAROMETER_MM], footing, signals[LIFT_MM_S2], hint_mm_s
-    )
+    update_altitude(height, barometer, status[BAROMETER_MM], footing, signals[LIFT_MM_S2], hint_mm_s)
 
 
 class Flight:
@@ -95,10 +93,12 @@ class Flight:
         may_fly = status[ARMED] | status[SECOND_CHANCE_MS]
         judge_phase(phase, signals, may_fly, force_mm_s2, climb_mm_s, height[ABOVE_GROUND_MM])
         if signals[PHASE] == FLYING and status[ARMED]:
-            doubt = height[IN_DOUBT] if status[HAS_BAROMETER] else status[FAILSAFE_CLIMB_MM_S] * attitude[BIAS_HASTE]
-            learn_hover(
-                hover, signals, force_mm_s2, climb_mm_s, up_z, status[HAS_BAROMETER], doubt
+            doubt = (
+                height[IN_DOUBT]
+                if status[HAS_BAROMETER]
+                else status[FAILSAFE_CLIMB_MM_S] * attitude[BIAS_HASTE]
             )
+            learn_hover(hover, signals, force_mm_s2, climb_mm_s, up_z, status[HAS_BAROMETER], doubt)
         elif not signals[AIRBORNE]:
             doubt_hover(hover)
 

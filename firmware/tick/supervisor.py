@@ -101,7 +101,13 @@ def _descend(supervisor: "Supervisor", state: ptr32, status: ptr32, signals: ptr
 
 @inline
 def _supervise_flight(
-    supervisor: "Supervisor", state: ptr32, status: ptr32, signals: ptr32, crashed: bool, falling: bool, low: bool
+    supervisor: "Supervisor",
+    state: ptr32,
+    status: ptr32,
+    signals: ptr32,
+    crashed: bool,
+    falling: bool,
+    low: bool,
 ) -> None:
     on_ground = signals[PHASE] == ON_GROUND
     state[_IDLE_MS] = state[_IDLE_MS] + status[ELAPSED_MS] if on_ground else 0
@@ -223,7 +229,15 @@ class Supervisor:
             crashed = has_crashed(
                 upsets, signals, ptr32(self.motion)[UP + 2], ptr32(self._height)[STRUCK], status[ELAPSED_MS]
             )
-            _supervise_flight(self, state, status, signals, crashed, is_falling(force_mm_s2), ptr32(self._height)[DIP_MM] > 800 or signals[BORNE_MM_S2] > 1500)
+            _supervise_flight(
+                self,
+                state,
+                status,
+                signals,
+                crashed,
+                is_falling(force_mm_s2),
+                ptr32(self._height)[DIP_MM] > 800 or signals[BORNE_MM_S2] > 1500,
+            )
         elif status[STATE] == TESTING:
             if status[ARM_SWITCH] or (state[_STATE_MS] >= state[_TEST_MS] and not self._test):
                 self._enter(DISARMED, "Motor test over")

@@ -5,7 +5,7 @@ from array import array
 from ahrs.slots import ALTITUDE_MM, CLIMB_MM_S, DIP_MM, FORCE_MM_S2
 from control.altitude_loop import climb_target, engage, hold_climb
 from control.flight_phase import is_falling
-from control.slots import AIRBORNE, BORNE_MM_S2, FLYING, HOVER, ONE, PHASE, THROTTLE
+from control.slots import AIRBORNE, BORNE_MM_S2, FLYING, HOVER, LIFT_MM_S2, ONE, PHASE, THROTTLE
 from firmware.tick.slots import (
     ALTITUDE_MODE,
     FAILSAFE_CLIMB_MM_S,
@@ -74,7 +74,8 @@ def _take_over(loop: ptr32, signals: ptr32, height: ptr32) -> None:
 @inline
 def _watch_for_touch(state: ptr32, signals: ptr32, height: ptr32, lifting: bool) -> None:
     """A bump in the rotors' wash can only be the ground."""
-    touching = signals[BORNE_MM_S2] > GRAVITY_MM_S2 // 4 and height[DIP_MM] > _IN_THE_WASH_MM
+    bump = signals[BORNE_MM_S2] > GRAVITY_MM_S2 // 4 and signals[LIFT_MM_S2] < GRAVITY_MM_S2 * 9 // 8
+    touching = bump and height[DIP_MM] > _IN_THE_WASH_MM
     leaving = (lifting and signals[THROTTLE] > signals[HOVER]) or signals[AIRBORNE] == 0
     state[_TOUCHED_STEPS] = 0 if leaving else 200 if touching else larger(state[_TOUCHED_STEPS] - 1, 0)
 

@@ -67,10 +67,8 @@ def _never_dropped(truth: Truth) -> Findings:
     flying = _in_the_air(truth) & ~_wrecked(truth)
     asked_to_stop = lately(~truth.switch_on, 0.3)
     for spell in spells(~truth.running):  # the switch gives a second chance only so long, and over a link
-        switched_off = ~truth.switch_on[spell]
-        if switched_off.sum() > _SECOND_CHANCE_S * ROWS_PER_S or (
-            switched_off.any() and not _piloted(truth)[spell].all()
-        ):
+        too_late = (~truth.switch_on[spell]).sum() > _SECOND_CHANCE_S * ROWS_PER_S
+        if too_late or (asked_to_stop[spell.start] and not _piloted(truth)[spell].all()):
             asked_to_stop[spell] = True
     yield "the motors were stopped in the air", flying & ~truth.running & ~asked_to_stop
 
