@@ -11,28 +11,30 @@ ALTITUDE = STATE.add()  # mm in Q4
 CLIMB = STATE.add()  # mm/s in Q8
 BIAS = STATE.add()  # mm/s^2 in Q12: by how much the accelerometer reads low in a hover
 USUAL_BIAS = STATE.add()  # over 20 s, or at rest
-HASTE_STEPS = STATE.add()
+STOOD_MM = STATE.add()  # where it last stood
 STOOD_STEPS = STATE.add()
-TRUST_MM = STATE.add()  # in the accelerometer: how much further the barometer must stray to overrule it
-USUAL_LIFT_MM_S2 = STATE.add()
-MOST_LIFT_MM_S2 = STATE.add()  # since it stood
-SHORTFALL_MM_S2 = STATE.add()  # the lift less the force, over 0.3 s
 
-# upward_force.py
+# upward_force.py. The lift is the upward force that the motors should give.
 FORCE_SUM = STATE.add()  # accelerometer counts
 SAMPLES = STATE.add()
 STEP_FORCE_MM_S2 = STATE.add()  # their mean over the last step
 RAW_FORCE_MM_S2 = STATE.add()  # and over 0.08 s
+USUAL_LIFT_MM_S2 = STATE.add()  # over 0.16 s
+MOST_LIFT_MM_S2 = STATE.add()  # since it stood
+SHORTFALL_MM_S2 = STATE.add()  # the lift less the force, over 0.3 s
 REBOUND = STATE.add()  # like CLIMB
 
 # wash.py
-ORIGIN_MM = STATE.add()  # the barometer's reading at altitude 0
-HAS_ORIGIN = STATE.add()
-STOOD_MM = STATE.add()  # where it last stood
-GROUND_MM = STATE.add()  # the same, or where a sudden dip puts the ground, while that lasts
 RECENT_ERROR_MM = STATE.add()  # the barometer, with its dip made good, less the estimate; over 0.08 s
 USUAL_ERROR_MM = STATE.add()  # over 0.3 s
+GROUND_MM = STATE.add()  # STOOD_MM, or where a sudden dip puts the ground while it lasts
 WASH_STEPS = STATE.add()  # left, in which any error is put down to the dip
+ORIGIN_MM = STATE.add()  # the barometer's reading at altitude 0
+HAS_ORIGIN = STATE.add()
 
-LARGE_BIAS = const(800 << 12)  # more than warmth or a poor calibration gives
+# trust.py
+TRUST_MM = STATE.add()  # in the accelerometer: how much further the barometer must stray to overrule it
+HASTE_STEPS = STATE.add()
+
+LARGE_BIAS = const(800 << 12)  # more than warmth or a poor calibration gives, so it is vibration's
 DISAGREEING_MM = const(300)  # several times the barometer's noise

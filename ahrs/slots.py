@@ -17,7 +17,14 @@ DIP_MM = HEIGHT.add()  # what the wash takes off the barometer's reading
 IN_DOUBT = HEIGHT.add()  # the barometer does not bear the accelerometer out
 STRUCK = HEIGHT.add()  # counts down from a blow that ended a fall
 
-# Its footing, for the altitude filter: by how hard the rotors blow, the least first.
+SURE_DIP_MM = const(800)  # a dip that can only be the wash
+
+# What the altitude filter is told of the barometer.
+NO_BAROMETER = const(0)
+STALE_BAROMETER = const(1)  # its last reading is too old to use, but it is not yet given up
+FRESH_BAROMETER = const(2)
+
+# And of the craft's footing: by how hard the rotors blow, the least first.
 PARKED = const(0)  # with its motors stopped
 STANDING = const(1)
 LEAVING = const(2)

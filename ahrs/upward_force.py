@@ -5,13 +5,15 @@ from ahrs.altitude_slots import (
     CLIMB,
     FORCE_SUM,
     LARGE_BIAS,
+    MOST_LIFT_MM_S2,
     RAW_FORCE_MM_S2,
     REBOUND,
     SAMPLES,
     SHORTFALL_MM_S2,
     STEP_FORCE_MM_S2,
+    USUAL_LIFT_MM_S2,
 )
-from ahrs.slots import ACCEL, FORCE_BIAS_MM_S2, FORCE_MM_S2, STRUCK, UP
+from ahrs.slots import ACCEL, ALOFT, FORCE_BIAS_MM_S2, FORCE_MM_S2, LEAVING, STRUCK, UP
 from ahrs.vector import dot
 from fixed_point import GRAVITY_MM_S2, between, clamp, larger, rounded_shift
 from viper import const, inline, ptr32
@@ -31,33 +33,51 @@ def add_upward_force(state: ptr32, motion: ptr32) -> None:
 
 
 @inline
-def take_force(state: ptr32, lift_mm_s2: int, aloft: bool) -> None:
-    """End a step. The lift, or the ground, stands in for an IMU that was silent."""
-    force = (GRAVITY_MM_S2 if state[SHORTFALL_MM_S2] < -2000 or not aloft else lift_mm_s2) - state[
-        FORCE_BIAS_MM_S2
-    ]
+def _watch_motors(state: ptr32, lift_mm_s2: int) -> None:
+    state[USUAL_LIFT_MM_S2] += (lift_mm_s2 - state[USUAL_LIFT_MM_S2]) >> 4
+    state[MOST_LIFT_MM_S2] = larger(state[MOST_LIFT_MM_S2], lift_mm_s2)
+    state[SHORTFALL_MM_S2] += (clamp(lift_mm_s2 - state[FORCE_MM_S2], 3000) - state[SHORTFALL_MM_S2]) >> 5
+
+
+@inline
+def _end_step(state: ptr32, footing: int, lift_mm_s2: int) -> None:
     if state[SAMPLES]:
         force = (state[FORCE_SUM] << 1) // state[SAMPLES] * (GRAVITY_MM_S2 // 4) >> 10
         if force - state[STEP_FORCE_MM_S2] > _BLOW_MM_S2 and state[CLIMB] < 0:
             state[STRUCK] = _BLOW_STEPS
             state[REBOUND] = (-state[CLIMB] >> 1) - (GRAVITY_MM_S2 * _BLOW_STEPS // 100 << 8)
+    else:  # the IMU was silent, so assume what has been bearing the craft: its motors, or the ground
+        flying = footing == ALOFT and state[SHORTFALL_MM_S2] > -GRAVITY_MM_S2 // 5
+        force = (lift_mm_s2 if flying else GRAVITY_MM_S2) - state[FORCE_BIAS_MM_S2]
     state[STEP_FORCE_MM_S2] = force
-    state[FORCE_SUM] = state[SAMPLES] = 0
     state[RAW_FORCE_MM_S2] += rounded_shift(force - state[RAW_FORCE_MM_S2], 3)
-
-    # The bias is put down to vibration, so it fades as the thrust falls below a hover's.
-    share = between((state[RAW_FORCE_MM_S2] << 8) // (GRAVITY_MM_S2 - (state[BIAS] >> 12)) + 8, 0, 256)
-    if state[BIAS] > LARGE_BIAS:
-        share = between(lift_mm_s2 // 30, 0, share)
-    state[FORCE_BIAS_MM_S2] = rounded_shift((state[BIAS] >> 4) * share, 16)
-    state[FORCE_MM_S2] = state[RAW_FORCE_MM_S2] + state[FORCE_BIAS_MM_S2]
+    state[FORCE_SUM] = state[SAMPLES] = 0
 
 
 @inline
-def integrate_force(state: ptr32) -> None:
+def _bias_share(state: ptr32, footing: int, lift_mm_s2: int) -> int:
+    """Q8. A bias is put down to vibration, so it fades as the thrust falls below a hover's."""
+    share = between((state[RAW_FORCE_MM_S2] << 8) // (GRAVITY_MM_S2 - (state[BIAS] >> 12)) + 8, 0, 256)
+    if state[BIAS] <= LARGE_BIAS or footing < LEAVING:
+        return share
+    # On the ground the force does not show the thrust. Before lift-off the hover is not known either.
+    whole_mm_s2 = GRAVITY_MM_S2 * 4 // 5 if footing == ALOFT else larger(state[MOST_LIFT_MM_S2], 1)
+    return between((lift_mm_s2 << 8) // whole_mm_s2, 0, share)
+
+
+@inline
+def integrate_force(state: ptr32, footing: int, lift_mm_s2: int) -> None:
+    """Take in a step's samples: set FORCE_MM_S2, and move CLIMB."""
+    _watch_motors(state, lift_mm_s2)
+    _end_step(state, footing, lift_mm_s2)
+    share = _bias_share(state, footing, lift_mm_s2)
+    state[FORCE_BIAS_MM_S2] = rounded_shift((state[BIAS] >> 4) * share, 16)
+    state[FORCE_MM_S2] = state[RAW_FORCE_MM_S2] + state[FORCE_BIAS_MM_S2]
+
     acceleration = state[STEP_FORCE_MM_S2] + state[FORCE_BIAS_MM_S2] - GRAVITY_MM_S2
     state[CLIMB] = clamp(state[CLIMB] + (acceleration << 8) // 100, _FASTEST)
     if state[STRUCK]:
         state[STRUCK] -= 1
-        if not state[STRUCK]:  # to believe in a bounce is safer than to believe in a fall that has ended
+        # Vibration leaves nothing behind, unlike a blow. After that, a bounce is the safer belief.
+        if not state[STRUCK] and state[FORCE_MM_S2] > lift_mm_s2 + GRAVITY_MM_S2 // 2:
             state[CLIMB] = larger(state[CLIMB], state[REBOUND])

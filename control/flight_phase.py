@@ -62,9 +62,8 @@ def _from_taking_off(state: ptr32, signals: ptr32, rising: bool) -> int:
 
 @inline
 def _from_maybe_landed(state: ptr32, signals: ptr32) -> int:
-    if _after(
-        state, signals[BORNE_MM_S2] > _WELL_BORNE_MM_S2 and signals[LIFT_MM_S2] < GRAVITY_MM_S2 // 2, 30
-    ):
+    mostly_borne = signals[BORNE_MM_S2] > _WELL_BORNE_MM_S2 and signals[LIFT_MM_S2] < GRAVITY_MM_S2 // 2
+    if _after(state, mostly_borne, 30):
         return LANDED
     return MAYBE_LANDED if signals[BORNE_MM_S2] > _WELL_BORNE_MM_S2 // 2 else FLYING
 
@@ -113,10 +112,8 @@ def judge_phase(
         signals[AIRBORNE] = int(phase >= FLYING and phase < LANDED)
 
     # A take-off is believed on little evidence. Trimming against the ground does harm, so that needs more.
-    lively = (
-        absolute(force_mm_s2 - GRAVITY_MM_S2) > GRAVITY_MM_S2 // 8 or absolute(climb_mm_s) > 2 * _RISING_MM_S
-    )
-    if phase == FLYING and (lively or risen_mm > _RISEN_MM):
+    jolted = absolute(force_mm_s2 - GRAVITY_MM_S2) > GRAVITY_MM_S2 // 8
+    if phase == FLYING and (jolted or absolute(climb_mm_s) > 2 * _RISING_MM_S or risen_mm > _RISEN_MM):
         signals[FREE] = 1
 
 

@@ -21,13 +21,15 @@ _IDLE = const(ONE * 8 // 100)
 _LINEAR = const(ONE // 4)
 _LEAST_EFFORT = const(ONE // 13 << 8)  # hovers at 10%
 _MOST_EFFORT = const(ONE * 5 // 4 << 8)  # and at 92%
-_YOUNG = const(16)
+_YOUNG = const(16)  # these five are memories
 _GROWN = const(60)  # by half a second
 _OLDEST = const(400)  # 2 s
 _SURE = const(2500)
-_OLDEST_BLIND = const(4000)
+_OLDEST_BLIND = const(4000)  # 20 s
 _DRAG_S = const(3)  # the climb rate at which the air takes 1 m/s^2 from the thrust, roughly
 _CHANGED = const(64)  # Q8
+_LIGHTER = const(20)
+_STANDING_STEP = const(-16)  # 2% a second
 _NEARLY_LEVEL = const(ONE * 94 // 100)
 _STILL_MM_S = const(300)
 _FAST_MM_S = const(3000)
@@ -61,9 +63,8 @@ def _move(state: ptr32, signals: ptr32, effort: int) -> None:
 @inline
 def _may_be_standing(force_mm_s2: int, climb_mm_s: int) -> bool:
     """Or striking the ground."""
-    return climb_mm_s < _STILL_MM_S and force_mm_s2 > (
-        GRAVITY_MM_S2 * 7 // 8 if climb_mm_s > -_STILL_MM_S else GRAVITY_MM_S2 * 9 // 8
-    )
+    least_mm_s2 = GRAVITY_MM_S2 * 7 // 8 if climb_mm_s > -_STILL_MM_S else GRAVITY_MM_S2 * 9 // 8
+    return climb_mm_s < _STILL_MM_S and force_mm_s2 > least_mm_s2
 
 
 @inline
@@ -87,26 +88,44 @@ def _age(state: ptr32, excess: int, has_barometer: int) -> None:
 
 
 @inline
+def _first_step(state: ptr32, excess: int) -> int:
+    """A guess that the lift-off bears out is better than that one moment. Any other is dropped."""
+    if absolute(excess) < _CHANGED:
+        state[_MEMORY] = _GROWN
+        return 0
+    state[_MEMORY] = _YOUNG
+    return excess << 8
+
+
+@inline
+def _is_believed(state: ptr32, excess: int, has_barometer: int, doubt: int) -> bool:
+    """A force that is in doubt moves only a young estimate, or mends a gross error that it cannot cause."""
+    if has_barometer:
+        return doubt == 0 or state[_MEMORY] < _GROWN or excess < -_CHANGED
+    return doubt == 0 or state[_MEMORY] < _SURE // 2 or absolute(excess) > _CHANGED
+
+
+@inline
 def learn_hover(
     state: ptr32, signals: ptr32, force_mm_s2: int, climb_mm_s: int, up_z: int, has_barometer: int, doubt: int
 ) -> None:
-    """Call in flight, after `weigh_thrust`. While the force is in `doubt`, only a gross error is mended."""
+    """Call in flight, after `weigh_thrust`."""
     thrust_mm_s2 = larger(force_mm_s2 + climb_mm_s // _DRAG_S, GRAVITY_MM_S2 // 8)  # with what drag takes
     missing_mm_s2 = signals[LIFT_MM_S2] - thrust_mm_s2
     excess = between((missing_mm_s2 << 8) // thrust_mm_s2, -256, 2048)  # Q8: how much heavier it seems
     memory = state[_MEMORY]
-    step = 0
-    if not memory:  # a first guess that the lift-off bears out is better than that one moment
-        state[_MEMORY] = _GROWN if absolute(excess) < _CHANGED else _YOUNG
-        step = 0 if absolute(excess) < _CHANGED else excess << 8
+    step = 0  # Q16, of the effort
+    if not memory:
+        step = _first_step(state, excess)
     elif memory < _GROWN or _is_telling(force_mm_s2, climb_mm_s, up_z):
-        gross = excess < -_CHANGED or (excess > _CHANGED and has_barometer == 0)
-        if memory < (_GROWN if has_barometer else _SURE // 2) or gross or not doubt:
-            step = (clamp(excess, _CHANGED + 16) << 9) // memory
-        if step or not (has_barometer and doubt):
+        believed = _is_believed(state, excess, has_barometer, doubt)
+        if believed:
+            step = (clamp(excess, _CHANGED * 5 // 4) << 9) // memory
+        if believed or not has_barometer:
             _age(state, excess, has_barometer)
-        if excess < -20 and _may_be_standing(force_mm_s2, climb_mm_s):
-            step = larger(step, -16)  # 2% a second
+        standing = _may_be_standing(force_mm_s2, climb_mm_s)
+        if standing and excess < -_LIGHTER:
+            step = larger(step, _STANDING_STEP)
         # What the hover does not explain may be drag, the more surely the longer the hover has stood.
         signals[DRAG_HINT_MM_S] = clamp(missing_mm_s2 * _DRAG_S, 1500) * smaller(memory, _SURE) // _SURE
     _move(state, signals, state[_HOVER_EFFORT] + ((state[_HOVER_EFFORT] >> 12) * step >> 4))

@@ -30,6 +30,7 @@ _STIRRED = _STATE.add()
 _CRASH_MS = _STATE.add()
 _BEST_ALIGNMENT = _STATE.add()  # since things went wrong
 _FASTEST_ASKED = _STATE.add()  # of the rates, lately
+_USUAL_RATES = _STATE.add(3)  # over 0.08 s, which takes an oscillation out
 _SWING = _STATE.add(3)  # the last large error of each rate
 _REVERSALS = _STATE.add(3)  # _PER_REVERSAL for each, less 1 a step
 
@@ -76,7 +77,8 @@ def _spins_away(state: ptr32, signals: ptr32) -> bool:
     state[_FASTEST_ASKED] = larger(asked, state[_FASTEST_ASKED] - 3 * _DEG_S)
     turning = 0
     for axis in range(3):
-        turning += absolute(signals[SMOOTH_RATES + axis])
+        state[_USUAL_RATES + axis] += (signals[SMOOTH_RATES + axis] - state[_USUAL_RATES + axis]) >> 3
+        turning += absolute(state[_USUAL_RATES + axis])
     return turning > state[_FASTEST_ASKED] + _RUNAWAY_RATE and state[_STIRRED] == 0
 
 
@@ -88,7 +90,7 @@ def has_crashed(state: ptr32, signals: ptr32, up_z: int, struck: int, elapsed_ms
     # A tumbling craft passes through level, so being right only slowly pays off being wrong.
     change_ms = elapsed_ms if lying or stuck or spinning else -(elapsed_ms >> 1)
     state[_CRASH_MS] = larger(state[_CRASH_MS] + change_ms, 0)
-    if struck:
+    if struck and signals[BORNE_MM_S2] > GRAVITY_MM_S2 * 3 // 2:  # which no vibration can fake
         return up_z < _COS_70_DEG or state[_CRASH_MS] >= _CRASHED_IF_STRUCK_MS
     return state[_CRASH_MS] >= _CRASHED_MS
 

@@ -3,14 +3,13 @@
 from array import array
 
 from drivers.ms5611 import Ms5611, compensate
-from firmware.tick.slots import BAROMETER_MM, HAS_BAROMETER, PRESSURES
+from firmware.tick.slots import BAROMETER_MISSES, BAROMETER_MM, HAS_BAROMETER, PRESSURES
 from viper import const
 
 # Narrow enough to expose an MS5607 taken for an MS5611, or the reverse: a factor of two.
 _LOWEST_PA = const(58_000)
 _HIGHEST_PA = const(110_000)
 _LARGEST_JUMP_PA = const(200)  # 17 m between two samples
-_MISSES_WHEN_LOST = const(12)  # half a second
 
 
 class Altimeter:
@@ -32,7 +31,7 @@ class Altimeter:
         )
         if self._is_plausible() and abs(self.pressure_pa - previous_pa) < _LARGEST_JUMP_PA:
             status[BAROMETER_MM] = int(44_330_000 * (1 - (self.pressure_pa / 101_325) ** 0.190263))
-            status[HAS_BAROMETER] = _MISSES_WHEN_LOST
+            status[HAS_BAROMETER] = BAROMETER_MISSES
 
     def warning(self) -> "str | None":
         if not self.barometer or self.status[HAS_BAROMETER]:

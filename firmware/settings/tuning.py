@@ -69,7 +69,7 @@ class Tuning:
     def set_up(self, parameters: Parameters) -> "str | None":
         """The rest, only on the ground. Returns a reason not to arm, if they give one."""
         self.hover.assume(parameters[b"HOVER_THROTTLE"])
-        self.supervisor.blind_descent_ms = int(parameters[b"FS_BLIND_S"] * 1000)
+        self.supervisor.descent.tune(parameters[b"FS_BLIND_S"])
         self.altimeter.ms5607 = bool(parameters[b"BARO_MS5607"])
         self.battery.land_v = parameters[b"BATT_LAND_V"]
         self.battery.divider = parameters[b"BATT_DIVIDER"]

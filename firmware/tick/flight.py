@@ -11,9 +11,12 @@ from ahrs.slots import (
     ALOFT,
     CLIMB_MM_S,
     FORCE_MM_S2,
+    FRESH_BAROMETER,
     IN_DOUBT,
     LEAVING,
+    NO_BAROMETER,
     PARKED,
+    STALE_BAROMETER,
     STANDING,
     UP,
 )
@@ -22,6 +25,7 @@ from control.hover import HoverEstimate, doubt_hover, learn_hover, weigh_thrust
 from control.slots import AIRBORNE, DRAG_HINT_MM_S, FLYING, LIFT_MM_S2, PHASE, TAKING_OFF
 from firmware.tick.slots import (
     ARMED,
+    BAROMETER_MISSES,
     BAROMETER_MM,
     BLIND_US,
     BLIND_WHEN_LOST_US,
@@ -46,13 +50,29 @@ def _footing(status: ptr32, signals: ptr32) -> int:
 
 
 @inline
-def _estimate_height(height: ptr32, status: ptr32, signals: ptr32, warming: int) -> None:
-    # With no barometer: a piloted craft climbs about as much as it sinks, and a failsafe does as it is told.
+def _hint_mm_s(height: ptr32, status: ptr32, signals: ptr32, warming: int) -> int:
+    """For a climb rate with no barometer. Drag counts for more while the accelerometer's warmth changes.
+
+    Besides, a piloted craft climbs about as much as it sinks, and a failsafe does as it is told.
+    """
     expected_mm_s = clamp(status[FAILSAFE_CLIMB_MM_S] - height[CLIMB_MM_S], _LARGEST_EXPECTATION_MM_S)
-    hint_mm_s = signals[DRAG_HINT_MM_S] * (3 if warming else 1) + (expected_mm_s >> 1)
-    barometer = 2 if status[HAS_BAROMETER] >= 9 else int(status[HAS_BAROMETER] > 0)
+    return signals[DRAG_HINT_MM_S] * (3 if warming else 1) + (expected_mm_s >> 1)
+
+
+@inline
+def _estimate_height(height: ptr32, status: ptr32, signals: ptr32, warming: int) -> None:
+    barometer = NO_BAROMETER
+    if status[HAS_BAROMETER]:
+        barometer = FRESH_BAROMETER if status[HAS_BAROMETER] > BAROMETER_MISSES - 4 else STALE_BAROMETER
     footing = _footing(status, signals)
+    hint_mm_s = _hint_mm_s(height, status, signals, warming)
     update_altitude(height, barometer, status[BAROMETER_MM], footing, signals[LIFT_MM_S2], hint_mm_s)
+
+
+@inline
+def _doubts_force(height: ptr32, status: ptr32, warming: int) -> int:
+    """In a blind descent, the hover must not drift along with an accelerometer that warms or cools."""
+    return height[IN_DOUBT] if status[HAS_BAROMETER] else status[FAILSAFE_CLIMB_MM_S] * warming
 
 
 class Flight:
@@ -93,11 +113,7 @@ class Flight:
         may_fly = status[ARMED] | status[SECOND_CHANCE_MS]
         judge_phase(phase, signals, may_fly, force_mm_s2, climb_mm_s, height[ABOVE_GROUND_MM])
         if signals[PHASE] == FLYING and status[ARMED]:
-            doubt = (
-                height[IN_DOUBT]
-                if status[HAS_BAROMETER]
-                else status[FAILSAFE_CLIMB_MM_S] * attitude[BIAS_HASTE]
-            )
+            doubt = _doubts_force(height, status, attitude[BIAS_HASTE])
             learn_hover(hover, signals, force_mm_s2, climb_mm_s, up_z, status[HAS_BAROMETER], doubt)
         elif not signals[AIRBORNE]:
             doubt_hover(hover)

@@ -63,6 +63,7 @@ ALTITUDE_MODE = const(1)
 RATE_MODE = const(2)
 FAILSAFE_MODE = const(3)
 
+BAROMETER_MISSES = const(12)  # what HAS_BAROMETER is wound up to: half a second
 FULL_STICK = const(1000)
 LOW_THROTTLE = const(-900)
 BLIND_WHEN_LOST_US = const(10_000)  # of BLIND_US: more is not the odd missed sample

@@ -1,6 +1,6 @@
 """The one state machine that decides whether motors may turn. docs/safety.md lists its rules.
 
-DISARMED -> PILOTED <-> FAILSAFE     each falls back to DISARMED
+DISARMED -> PILOTED <-> FAILSAFE    each falls back to DISARMED
 DISARMED <-> TESTING                the motor test and ESC calibration
 any      -> HALTED                  a software fault; only a reboot leaves it
 """
@@ -10,11 +10,11 @@ from collections import deque
 
 from ahrs.altitude import AltitudeFilter
 from ahrs.attitude import Ahrs
-from ahrs.slots import DIP_MM, FORCE_MM_S2, STRUCK, UP
-from control.flight_phase import is_falling
+from ahrs.slots import FORCE_MM_S2, STRUCK, UP
 from control.slots import AIRBORNE, BORNE_MM_S2, ON_GROUND, PHASE
 from control.upsets import forget_crash, has_crashed, new_upsets, watch_oscillation, watch_sticks
 from drivers.esc import STOP_US
+from firmware.tick.descent import Descent, descend
 from firmware.tick.slots import (
     ALTITUDE_MODE,
     ARM_SWITCH,
@@ -40,13 +40,12 @@ from firmware.tick.slots import (
     STICK_THROTTLE,
     TESTING,
 )
-from fixed_point import GRAVITY_MM_S2, larger, smaller
+from fixed_point import GRAVITY_MM_S2, larger
 from viper import Layout, const, inline, micropython, ptr32
 
 _STATE = Layout()
 _STATE_MS = _STATE.add()
 _IDLE_MS = _STATE.add()
-_BLIND_DESCENT_MS = _STATE.add()
 _BATTERY = _STATE.add()  # a value below
 _MODE_AT_BATTERY = _STATE.add()
 _FELL = _STATE.add()  # during its second chance
@@ -61,12 +60,7 @@ _COS_25_DEG = const(14849)  # Q14
 _BLIND_TO_FLY_US = const(280_000)  # so that the last pulse has left within 0.3 s
 _LONGEST_IDLE_MS = const(10_000)
 _LONGEST_SECOND_CHANCE_MS = const(5000)
-_BOUNCING_MS = const(700)
-_LONGEST_PROBE_MS = const(2000)
 _LONGEST_TEST_MS = const(10_000)
-_FAILSAFE_HOLD_MS = const(1000)
-_FAILSAFE_SINK_MM_S = const(1000)
-_BLIND_SINK_MM_S = const(1500)  # or an error in the climb rate could keep it up
 _A_DAY_MS = const(86_400_000)
 
 
@@ -83,31 +77,8 @@ def _watch_battery(supervisor: "Supervisor", state: ptr32, status: ptr32) -> Non
 
 
 @inline
-def _descend(supervisor: "Supervisor", state: ptr32, status: ptr32, signals: ptr32, falling: bool) -> None:
-    """A blind descent lowers the throttle after a bump, or a long time. A fall shows that it still flies."""
-    blind_mm_s = _BLIND_SINK_MM_S + smaller(larger(state[_STATE_MS] - 15_000, 0) // 30, 1000)
-    status[FAILSAFE_CLIMB_MM_S] = -_FAILSAFE_SINK_MM_S if status[HAS_BAROMETER] else -blind_mm_s
-    limit_ms = int(supervisor.blind_descent_ms)
-    state[_BLIND_DESCENT_MS] += status[ELAPSED_MS]
-    if status[HAS_BAROMETER] or (falling and status[PROBING]):
-        state[_BLIND_DESCENT_MS] = 0
-    elif signals[BORNE_MM_S2] > GRAVITY_MM_S2 // 5:
-        state[_BLIND_DESCENT_MS] = larger(state[_BLIND_DESCENT_MS], limit_ms - _BOUNCING_MS)
-    overdue_ms = state[_BLIND_DESCENT_MS] - limit_ms
-    status[PROBING] = int(overdue_ms > 0)
-    if overdue_ms > _LONGEST_PROBE_MS:
-        supervisor._enter(DISARMED, "Fault: descent timed out")
-
-
-@inline
 def _supervise_flight(
-    supervisor: "Supervisor",
-    state: ptr32,
-    status: ptr32,
-    signals: ptr32,
-    crashed: bool,
-    falling: bool,
-    low: bool,
+    supervisor: "Supervisor", state: ptr32, status: ptr32, signals: ptr32, height: ptr32, crashed: bool
 ) -> None:
     on_ground = signals[PHASE] == ON_GROUND
     state[_IDLE_MS] = state[_IDLE_MS] + status[ELAPSED_MS] if on_ground else 0
@@ -124,13 +95,14 @@ def _supervise_flight(
         if status[STATE] == FAILSAFE:
             supervisor._enter(PILOTED, "RC link is back")
     elif on_ground:
-        supervisor._enter(
-            DISARMED, "Disarmed: battery spent" if status[LINK_STEADY] else "Disarmed: no RC link"
-        )
+        reason = "Disarmed: battery spent" if status[LINK_STEADY] else "Disarmed: no RC link"
+        supervisor._enter(DISARMED, reason)
     elif status[STATE] == PILOTED:
         supervisor._enter(FAILSAFE, "Failsafe: RC link lost")
-    elif state[_STATE_MS] >= _FAILSAFE_HOLD_MS or low or status[FAILSAFE_CLIMB_MM_S]:
-        _descend(supervisor, state, status, signals, falling)
+    else:
+        still_flies = descend(ptr32(supervisor.descent.state), status, signals, height, state[_STATE_MS])
+        if not still_flies:
+            supervisor._enter(DISARMED, "Fault: descent timed out")
 
 
 @inline
@@ -172,7 +144,7 @@ class Supervisor:
         self.events: deque[str] = deque((), 8)  # constant texts, for the main loop to report
         self.error: Exception | None = None  # what halted it
         self.pulses_us = array("i", [STOP_US] * 4)  # what the ESCs get unless ARMED
-        self.blind_descent_ms = 0
+        self.descent = Descent()
         self.state = array("i", [0] * _STATE.size)
         self.status = status
         self.signals = signals
@@ -221,29 +193,21 @@ class Supervisor:
         state[_SEEN_OFF] = status[LINK_STEADY] & (status[ARM_SWITCH] ^ 1)
 
         signals = ptr32(self.signals)
-        force_mm_s2 = ptr32(self._height)[FORCE_MM_S2]
+        height = ptr32(self._height)
         upsets = ptr32(self._upsets)
         watch_sticks(upsets, signals)
         watch_oscillation(upsets, signals)
         if status[ARMED]:
             crashed = has_crashed(
-                upsets, signals, ptr32(self.motion)[UP + 2], ptr32(self._height)[STRUCK], status[ELAPSED_MS]
+                upsets, signals, ptr32(self.motion)[UP + 2], height[STRUCK], status[ELAPSED_MS]
             )
-            _supervise_flight(
-                self,
-                state,
-                status,
-                signals,
-                crashed,
-                is_falling(force_mm_s2),
-                ptr32(self._height)[DIP_MM] > 800 or signals[BORNE_MM_S2] > 1500,
-            )
+            _supervise_flight(self, state, status, signals, height, crashed)
         elif status[STATE] == TESTING:
             if status[ARM_SWITCH] or (state[_STATE_MS] >= state[_TEST_MS] and not self._test):
                 self._enter(DISARMED, "Motor test over")
         elif status[STATE] == DISARMED:
             forget_crash(upsets)
-            _consider_arming(self, state, status, signals, switched_on, force_mm_s2)
+            _consider_arming(self, state, status, signals, switched_on, height[FORCE_MM_S2])
         if self._test:
             self._start_test()
 
@@ -281,7 +245,7 @@ class Supervisor:
         for output in range(4):
             self.pulses_us[output] = STOP_US
         timers = self.state
-        timers[_STATE_MS] = timers[_IDLE_MS] = timers[_BLIND_DESCENT_MS] = 0
+        timers[_STATE_MS] = timers[_IDLE_MS] = 0
         status[STATE] = state
         status[ARMED] = state in (PILOTED, FAILSAFE)
         status[FAILSAFE_CLIMB_MM_S] = status[PROBING] = 0

@@ -2,7 +2,7 @@
 
 from array import array
 
-from ahrs.slots import ALTITUDE_MM, CLIMB_MM_S, DIP_MM, FORCE_MM_S2
+from ahrs.slots import ALTITUDE_MM, CLIMB_MM_S, DIP_MM, FORCE_MM_S2, SURE_DIP_MM
 from control.altitude_loop import climb_target, engage, hold_climb
 from control.flight_phase import is_falling
 from control.slots import AIRBORNE, BORNE_MM_S2, FLYING, HOVER, LIFT_MM_S2, ONE, PHASE, THROTTLE
@@ -32,7 +32,6 @@ _LOOP = const(2)
 
 _HOLD_BAND = const(100)  # of throttle stick, round the centre
 _LEAST_HOVER = const(ONE // 10)
-_IN_THE_WASH_MM = const(1000)
 _DROPPING_MM_S = const(1300)
 _SINKING_MM_S = const(500)
 
@@ -55,7 +54,7 @@ def _ramped(signals: ptr32, wanted_mm_s: int) -> int:
     """Up until it lifts, whatever it weighs; or down until the ground, or a fall, has shown itself."""
     throttle = signals[THROTTLE]
     if wanted_mm_s > 0:
-        return larger(throttle, _LEAST_HOVER) + (throttle + ONE // 5) // 80
+        return larger(throttle, _LEAST_HOVER) + (throttle + ONE // 5) // 80  # gentler where strong craft lift
     return _lowered(signals)
 
 
@@ -75,9 +74,26 @@ def _take_over(loop: ptr32, signals: ptr32, height: ptr32) -> None:
 def _watch_for_touch(state: ptr32, signals: ptr32, height: ptr32, lifting: bool) -> None:
     """A bump in the rotors' wash can only be the ground."""
     bump = signals[BORNE_MM_S2] > GRAVITY_MM_S2 // 4 and signals[LIFT_MM_S2] < GRAVITY_MM_S2 * 9 // 8
-    touching = bump and height[DIP_MM] > _IN_THE_WASH_MM
+    touching = bump and height[DIP_MM] > SURE_DIP_MM
     leaving = (lifting and signals[THROTTLE] > signals[HOVER]) or signals[AIRBORNE] == 0
     state[_TOUCHED_STEPS] = 0 if leaving else 200 if touching else larger(state[_TOUCHED_STEPS] - 1, 0)
+
+
+@inline
+def _hold(
+    state: ptr32, status: ptr32, signals: ptr32, loop: ptr32, height: ptr32, wanted_mm_s: int, up_z: int
+) -> int:
+    if state[_SOURCE] != _LOOP:
+        _take_over(loop, signals, height)
+    climb_mm_s = height[CLIMB_MM_S]
+    may_hold = status[HAS_BAROMETER] > 0  # else it holds only the climb rate
+    target_mm_s = climb_target(loop, wanted_mm_s, height[ALTITUDE_MM], climb_mm_s, may_hold)
+    throttle = hold_climb(loop, target_mm_s, climb_mm_s, signals, up_z)
+    if state[_TOUCHED_STEPS] and wanted_mm_s <= 0 and climb_mm_s > -_DROPPING_MM_S:
+        # Let no bounce or false reading lift it off again.
+        ceiling = signals[HOVER] * 7 >> 3 if is_falling(height[FORCE_MM_S2]) else _lowered(signals)
+        return smaller(throttle, ceiling)
+    return throttle
 
 
 @inline
@@ -123,17 +139,7 @@ def set_throttle(
     elif source == _RAMP:
         throttle = _ramped(signals, wanted_mm_s)
     else:
-        if state[_SOURCE] != _LOOP:
-            _take_over(loop, signals, height)
-        # With no barometer it holds only the climb rate.
-        climb_mm_s = height[CLIMB_MM_S]
-        target_mm_s = climb_target(
-            loop, wanted_mm_s, height[ALTITUDE_MM], climb_mm_s, status[HAS_BAROMETER] > 0
-        )
-        throttle = hold_climb(loop, target_mm_s, climb_mm_s, signals, up_z)
-        if state[_TOUCHED_STEPS] and wanted_mm_s <= 0 and climb_mm_s > -_DROPPING_MM_S:
-            ceiling = signals[HOVER] * 7 >> 3 if is_falling(height[FORCE_MM_S2]) else _lowered(signals)
-            throttle = smaller(throttle, ceiling)
+        throttle = _hold(state, status, signals, loop, height, wanted_mm_s, up_z)
     _hand_over(state, status, signals, height, source, throttle)
 
 

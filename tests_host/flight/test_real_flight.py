@@ -33,7 +33,7 @@ def replay(rows, guess, has_barometer):
     altitude, hover = load("ahrs.altitude").AltitudeFilter(), load("control.hover").HoverEstimate(signals)
     hover.assume(guess)
     flight = load("firmware.tick.flight").Flight(status, signals, ahrs, altitude, hover)
-    status[STATUS.ARMED], status[STATUS.HAS_BAROMETER] = 1, has_barometer
+    status[STATUS.ARMED], status[STATUS.HAS_BAROMETER] = 1, STATUS.BAROMETER_MISSES * has_barometer
 
     results = []
     for index, sample in enumerate(samples):

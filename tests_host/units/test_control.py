@@ -54,7 +54,7 @@ def sense(row: ptr32):
     estimate = ptr32(height.state)
     add_upward_force(estimate, row)
     footing = 3 if row[14] else row[17] & 3
-    update_altitude(estimate, row[16], row[15], footing, signals[LIFT_MM_S2], signals[DRAG_HINT_MM_S])
+    update_altitude(estimate, 2 * row[16], row[15], footing, signals[LIFT_MM_S2], signals[DRAG_HINT_MM_S])
     force = estimate[FORCE_MM_S2]
     weigh_thrust(ptr32(hover.state), signals, force, row[5], row[14])
     judge_phase(ptr32(phase), signals, row[14], force, estimate[CLIMB_MM_S], estimate[ABOVE_GROUND_MM])
