@@ -17,6 +17,7 @@ from ahrs.altitude_slots import (
     ORIGIN_MM,
     RAW_FORCE_MM_S2,
     RECENT_ERROR_MM,
+    SHORTFALL_MM_S2,
     STATE,
     STEP_FORCE_MM_S2,
     STOOD_MM,
@@ -78,7 +79,7 @@ def _leave(state: ptr32, error_mm: int, lift_mm_s2: int) -> None:
         state[CLIMB] += sinking >> 2
         state[BIAS] = clamp(state[BIAS] + (smaller(sinking, _BOUNCE // 2) << 4), _BIAS_LIMIT)
     state[CLIMB] -= state[CLIMB] >> 9  # or a long wait would add up to a lift-off
-    state[ALTITUDE] += error_mm >> 1
+    state[ALTITUDE] += error_mm
 
 
 @inline
@@ -107,6 +108,13 @@ def _follow_hint(state: ptr32, hint_mm_s: int) -> None:
 
 
 @inline
+def _settle(state: ptr32) -> None:
+    """A slow sink is an error while something else than the motors bears much of the weight."""
+    if state[SHORTFALL_MM_S2] < -GRAVITY_MM_S2 // 4 and state[CLIMB] < 0 and state[CLIMB] > -4 * _BOUNCE:
+        state[CLIMB] -= state[CLIMB] >> 5
+
+
+@inline
 def update_altitude(
     state: ptr32, barometer: int, barometer_mm: int, footing: int, lift_mm_s2: int, hint_mm_s: int
 ) -> None:
@@ -126,6 +134,7 @@ def update_altitude(
             _follow_hint(state, hint_mm_s)
         else:
             _follow_barometer(state, error_mm)
+        _settle(state)
         state[ALTITUDE] += state[CLIMB] // (16 * _STEPS_PER_S)
         state[STOOD_STEPS] = 0
     elif footing == LEAVING:

@@ -95,10 +95,10 @@ def _take_out_dip(state: ptr32, error_mm: int, deepest_mm: int) -> int:
 
 
 @inline
-def _join_up(state: ptr32, barometer_mm: int) -> None:
+def _join_up(state: ptr32, barometer_mm: int, footing: int) -> None:
     """So that a barometer's return makes no jump. It may return in the wash."""
     dip_mm = state[ORIGIN_MM] + state[ALTITUDE_MM] - barometer_mm
-    state[DIP_MM] = dip_mm if dip_mm > 0 and dip_mm < _DEEPEST_MM else 0
+    state[DIP_MM] = dip_mm if footing >= LEAVING and dip_mm > 0 and dip_mm < _DEEPEST_MM else 0
     state[ORIGIN_MM] = barometer_mm + state[DIP_MM] - state[ALTITUDE_MM]
     state[HAS_ORIGIN] = 1
 
@@ -107,7 +107,7 @@ def _join_up(state: ptr32, barometer_mm: int) -> None:
 def barometer_error(state: ptr32, barometer_mm: int, footing: int, lift_mm_s2: int) -> int:
     """How far above the estimate it reads, wash aside."""
     if not state[HAS_ORIGIN]:
-        _join_up(state, barometer_mm)
+        _join_up(state, barometer_mm, footing)
     error_mm = barometer_mm + state[DIP_MM] - state[ORIGIN_MM] - state[ALTITUDE_MM]
     state[RECENT_ERROR_MM] += rounded_shift(error_mm - state[RECENT_ERROR_MM], 3)
 

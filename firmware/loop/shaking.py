@@ -23,7 +23,7 @@ class Shaking:
         self.signals = signals
         self.motion = ahrs.motion
         self._height = altitude.estimate
-        self._before = 0, 0, 0
+        self._before: tuple[int, ...] = 0, 0, 0
         self._share = 0.0  # of recent looks that found vibration: a manoeuvre spoils only a few
         self._was_armed = 0
 

@@ -22,7 +22,7 @@ from ahrs.slots import (
 )
 from control.flight_phase import judge_phase, new_phase
 from control.hover import HoverEstimate, doubt_hover, learn_hover, weigh_thrust
-from control.slots import AIRBORNE, DRAG_HINT_MM_S, FLYING, LIFT_MM_S2, PHASE, TAKING_OFF
+from control.slots import AIRBORNE, DRAG_HINT_MM_S, FLYING, FREE, LIFT_MM_S2, PHASE, TAKING_OFF
 from firmware.tick.slots import (
     ARMED,
     BAROMETER_MISSES,
@@ -112,6 +112,7 @@ class Flight:
         weigh_thrust(hover, signals, force_mm_s2, up_z, status[ARMED])
         may_fly = status[ARMED] | status[SECOND_CHANCE_MS]
         judge_phase(phase, signals, may_fly, force_mm_s2, climb_mm_s, height[ABOVE_GROUND_MM])
+        signals[FREE] &= status[ARMED]  # stopped motors can trim nothing
         if signals[PHASE] == FLYING and status[ARMED]:
             doubt = _doubts_force(height, status, attitude[BIAS_HASTE])
             learn_hover(hover, signals, force_mm_s2, climb_mm_s, up_z, status[HAS_BAROMETER], doubt)

@@ -127,7 +127,7 @@ def _consider_arming(
         supervisor.altitude.zero()
         state[_BATTERY] = _BATTERY_SOUND
         supervisor._enter(PILOTED, "Armed")
-    elif switched_on and not status[SECOND_CHANCE_MS]:
+    elif switched_on and refusal and not status[SECOND_CHANCE_MS]:
         supervisor.events.append(refusal)
     elif status[ARM_SWITCH] and not refusal:
         supervisor.refusal = "arm switch is on"

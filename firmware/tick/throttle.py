@@ -34,6 +34,7 @@ _HOLD_BAND = const(100)  # of throttle stick, round the centre
 _LEAST_HOVER = const(ONE // 10)
 _DROPPING_MM_S = const(1300)
 _SINKING_MM_S = const(500)
+_PLUNGING_MM_S = const(3500)  # faster than the loop ever asks
 
 
 @inline
@@ -52,21 +53,22 @@ def _lowered(signals: ptr32) -> int:
 @inline
 def _ramped(signals: ptr32, wanted_mm_s: int) -> int:
     """Up until it lifts, whatever it weighs; or down until the ground, or a fall, has shown itself."""
-    throttle = signals[THROTTLE]
     if wanted_mm_s > 0:
-        return larger(throttle, _LEAST_HOVER) + (throttle + ONE // 5) // 80  # gentler where strong craft lift
+        throttle = larger(signals[THROTTLE], between(signals[HOVER] * 3 >> 3, _LEAST_HOVER, ONE // 6))
+        return throttle + (throttle + ONE // 5) // 80  # gentler where strong craft lift
     return _lowered(signals)
 
 
 @inline
-def _is_dropping(height: ptr32) -> bool:
-    return is_falling(height[FORCE_MM_S2]) or height[CLIMB_MM_S] < -_SINKING_MM_S
+def _is_dropping(height: ptr32, sink_mm_s: int) -> bool:
+    return is_falling(height[FORCE_MM_S2]) or height[CLIMB_MM_S] < -sink_mm_s
 
 
 @inline
 def _take_over(loop: ptr32, signals: ptr32, height: ptr32) -> None:
     """A craft that keeps its height on less than the hover throttle may be standing: give it no more."""
-    throttle = signals[HOVER] if _is_dropping(height) else smaller(signals[HOVER], signals[THROTTLE])
+    dropping = _is_dropping(height, _SINKING_MM_S)
+    throttle = signals[HOVER] if dropping else smaller(signals[HOVER], signals[THROTTLE])
     engage(loop, throttle, height[ALTITUDE_MM], height[CLIMB_MM_S])
 
 
@@ -75,7 +77,8 @@ def _watch_for_touch(state: ptr32, signals: ptr32, height: ptr32, lifting: bool)
     """A bump in the rotors' wash can only be the ground."""
     bump = signals[BORNE_MM_S2] > GRAVITY_MM_S2 // 4 and signals[LIFT_MM_S2] < GRAVITY_MM_S2 * 9 // 8
     touching = bump and height[DIP_MM] > SURE_DIP_MM
-    leaving = (lifting and signals[THROTTLE] > signals[HOVER]) or signals[AIRBORNE] == 0
+    dropping = is_falling(height[FORCE_MM_S2]) and height[CLIMB_MM_S] < -_DROPPING_MM_S
+    leaving = (lifting and signals[THROTTLE] > signals[HOVER]) or dropping or signals[AIRBORNE] == 0
     state[_TOUCHED_STEPS] = 0 if leaving else 200 if touching else larger(state[_TOUCHED_STEPS] - 1, 0)
 
 
@@ -89,8 +92,7 @@ def _hold(
     may_hold = status[HAS_BAROMETER] > 0  # else it holds only the climb rate
     target_mm_s = climb_target(loop, wanted_mm_s, height[ALTITUDE_MM], climb_mm_s, may_hold)
     throttle = hold_climb(loop, target_mm_s, climb_mm_s, signals, up_z)
-    if state[_TOUCHED_STEPS] and wanted_mm_s <= 0 and climb_mm_s > -_DROPPING_MM_S:
-        # Let no bounce or false reading lift it off again.
+    if state[_TOUCHED_STEPS] and wanted_mm_s <= 0:  # let no bounce or false reading lift it off again
         ceiling = signals[HOVER] * 7 >> 3 if is_falling(height[FORCE_MM_S2]) else _lowered(signals)
         return smaller(throttle, ceiling)
     return throttle
@@ -116,7 +118,7 @@ def _hand_over(
         step = signals[THROTTLE] - throttle if by_pilot else 0
         if source == _LOOP:  # a stick on its way to the centre is a punch, for a strong craft
             step = smaller(step, larger((signals[HOVER] * 3 >> 1) - throttle, 0))
-        if step < 0 and (_is_dropping(height) if source == _LOOP else is_falling(height[FORCE_MM_S2])):
+        if step < 0 and _is_dropping(height, _SINKING_MM_S if source == _LOOP else _PLUNGING_MM_S):
             step = 0
     if source == _RAMP or status[MODE] == FAILSAFE_MODE:
         step = 0

@@ -34,7 +34,7 @@ def test_without_a_barometer_it_descends_on_the_learnt_throttle(mass):
 
 
 BLIND_FOR_3_S = table("hardware", barometer="none") + table("parameters", FS_BLIND_S=3)
-CLIMB = sticks(2.4, arm=2000) + sticks(2.6, throttle=1700) + sticks(5, throttle=1440)
+CLIMB = sticks(2.4, arm=2000) + sticks(2.6, throttle=1700) + sticks(4.2, throttle=1440)
 
 
 def test_a_blind_descent_outlasts_its_time_limit_while_the_craft_still_falls_when_asked():

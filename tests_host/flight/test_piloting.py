@@ -7,9 +7,10 @@ from released import release_1_board
 from viperfly.quality.judge import judge
 from viperfly.sim.world import PARAMETER_FLASH, parameter_record
 
+SEED = 6  # its gyro has a scale error that five rolls show
 ARM = sticks(2.4, arm=2000)
 HIGH_HOVER = sticks(2.4, mode=1500, arm=2000) + sticks(2.6, throttle=2000) + sticks(8, throttle=1500)
-ABORTED_TAKE_OFF = ARM + sticks(2.7, throttle=1405) + sticks(3, throttle=1110)
+ABORTED_TAKE_OFF = ARM + sticks(2.7, throttle=1412) + sticks(3, throttle=1110)
 STOPPED, IDLED = "the motors were stopped in the air", "the motors idled in the air"
 
 
@@ -36,13 +37,13 @@ STORIES = {
     "a slow lift-off, then no link": (
         14,
         table("airframe", thrust=1.7)
+        + table("hardware", barometer="none")
         + ARM
-        + sticks(2.7, throttle=1300)
-        + sticks(3.5, throttle=1307)
+        + "".join(sticks(2.7 + step / 4, throttle=1258 + 4 * step) for step in range(10))
         + fault(10, "rc-silent"),
         STOPPED,
     ),
-    "a stirred stick": (12, HIGH_HOVER + stirred("pitch", 8.5, 0.2, 16), STOPPED),
+    "a stirred stick": (12, HIGH_HOVER + stirred("roll", 8, 0.2, 19), STOPPED),
     "the switch goes off beside a throttle past its end": (
         7.5,
         TAKE_OFF + sticks(6, throttle=915) + sticks(6.4, arm=1000),
@@ -109,7 +110,7 @@ def findings(simulation):
 @pytest.mark.parametrize("name", STORIES)
 def test_it_breaks_no_rule(name):
     duration_s, story, _ = STORIES[name]
-    with start(duration_s, story, checked=duration_s < 20) as simulation:
+    with start(duration_s, story, checked=duration_s < 20, seed=SEED) as simulation:
         assert findings(simulation) == [] and "Fault" not in simulation.console
         assert simulation.log["airborne"][simulation.log["alt"] > 1].all()
 
@@ -119,7 +120,7 @@ def test_it_breaks_no_rule(name):
 def test_the_judge_catches_release_1(name):
     duration_s, story, finding = STORIES[name]
     memory = release_1_board()
-    with start(duration_s, story, engine="m4", flash=memory) as simulation:
+    with start(duration_s, story, engine="m4", flash=memory, seed=SEED) as simulation:
         record = parameter_record({**simulation.world.calibration(), **simulation.scenario.parameters})
         memory[PARAMETER_FLASH:] = record.ljust(
             len(memory) - PARAMETER_FLASH, b"\xff"

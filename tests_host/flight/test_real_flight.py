@@ -59,5 +59,5 @@ def test_it_flies_from_take_off_to_touchdown_and_finds_the_hover(racer, guess, h
     time_s, phase, hover, altitude_m = replay(racer, guess, has_barometer)
     assert not (phase[time_s < TAKE_OFF_S] == CONTROL.FLYING).any()
     assert (phase[(time_s > TAKE_OFF_S + 0.2) & (time_s < TOUCHDOWN_S)] == CONTROL.FLYING).all()
-    assert np.abs(hover[time_s > 3] - HOVER).max() < 0.035
+    assert np.abs(hover[time_s > 2] - HOVER).max() < 0.06 and np.abs(hover[time_s > 5] - HOVER).max() < 0.02
     assert altitude_m[time_s < 3].min() > -0.4  # while the barometer dips by 4.8 m

@@ -110,12 +110,12 @@ def test_its_scenario_means_the_same_and_flies_as_it_did():
         log = simulation.run()
     then = columns_of(unzipped("flight.csv"))
     assert all(len(log[name]) == len(then[name]) for name in then)
-    # Release 1 leapt off the ground on its guess at the hover, so heights compare only from the hover on.
-    for flight in (now := {name: log[name] for name in then}), then:
-        flight["alt"] = np.where(flight["t"] >= 5.5, flight["alt"] - flight["alt"][550], 0)
+    # Release 1 left the ground sooner, on its guess at the hover. So compare from 4.5 s, as they bank.
+    differences = {name: (log[name] - then[name])[450:] for name in ("roll", "pitch", "yaw", "alt")}
+    differences["alt"] = differences["alt"][100:] - differences["alt"][100]  # once both have stopped climbing
     # Vibration rocks the craft by a degree at 3 Hz, differently whenever the sampling moves.
     for name, allowed in {"roll": 1, "pitch": 1, "yaw": 1, "alt": 0.1}.items():
-        half_second_means = (now[name] - then[name]).reshape(-1, 50).mean(axis=1)
+        half_second_means = differences[name].reshape(-1, 50).mean(axis=1)
         assert np.abs(half_second_means).max() < allowed, name
 
 

@@ -120,7 +120,7 @@ def _lands_unlinked(truth: Truth) -> Findings:
 
 
 def _never_flies_away(truth: Truth) -> Findings:
-    piloted, unlinked = _piloted(truth), held(truth.unlinked, 0.2)
+    piloted, unlinked = _piloted(truth), held(truth.unlinked, 0.14)  # just before a failsafe can begin
     holding = piloted & truth.holding
     manual = piloted & ~truth.holding
     asks_climb = holding & (truth.throttle > 0.5 + _HOLD_BAND)
@@ -136,7 +136,8 @@ def _never_flies_away(truth: Truth) -> Findings:
     asked_us = np.where(truth.holding | unlinked, IDLE_US, IDLE_US + truth.throttle * (FULL_US - IDLE_US))
     lifting = lately((truth.holding & (truth.throttle > 0.5 + _HOLD_BAND)) | (truth.mean_us < asked_us), 0.2)
     spools = np.zeros_like(manual)
-    for spell in spells(held((truth.height_m < _STANDING_M) & truth.running, 0.5) & (unlinked | ~lifting)):
+    standing = lately(held((truth.height_m < _STANDING_M) & truth.running, 0.5), 0.1) & truth.running
+    for spell in spells(standing & (unlinked | ~lifting)):
         allowed_us = np.maximum(np.minimum.accumulate(truth.mean_us[spell]), asked_us[spell]) + 80
         spools[spell] = truth.mean_us[spell] > allowed_us
     yield "it spooled up on the ground", held(spools & ~_wrecked(truth), 0.1)

@@ -41,7 +41,7 @@ class RoughPilot:
         return float(self._random.uniform(lowest, highest))
 
     def _pick(self, choices: Sequence[Choice]) -> Choice:
-        return choices[self._random.integers(len(choices))]
+        return choices[int(self._random.integers(len(choices)))]
 
     def _until(self, done: Callable[[], bool], longest_s: float) -> Iterator[None]:
         end_s = self._hands.time_s + longest_s
