@@ -87,13 +87,16 @@ def _follow_barometer(state: ptr32, error_mm: int) -> None:
     in_wash = wash_may_reach(state)
     haste = choose_haste(state, in_wash)
     sunk_mm = below_ground_mm(state)
-    if sunk_mm > 0:
+    held_up = sunk_mm > 0 and state[CLIMB] < 0
+    if held_up:
         error_mm = larger(error_mm, sunk_mm)
         haste = MOST_HASTE
+    elif sunk_mm > 0:  # the ground stops a sink, but starts no climb
+        state[ALTITUDE] += sunk_mm << 1
     state[ALTITUDE] += clamp(error_mm, 4 * _ERROR_LIMIT_MM) * haste * _ALTITUDE_GAIN_Q8 >> 8
     error_mm = clamp(error_mm * haste, _ERROR_LIMIT_MM)  # an error that has piled up says little of the rest
     state[CLIMB] += error_mm * haste * _CLIMB_GAIN_Q8 >> 8
-    if sunk_mm <= 0 or state[TRUST_MM] <= 0:  # the ground does not impeach a trusted accelerometer
+    if state[TRUST_MM] <= 0 or not held_up:  # nor does it impeach a trusted accelerometer
         state[BIAS] = clamp(state[BIAS] + error_mm * haste * haste * _BIAS_GAIN, _BIAS_LIMIT)
     state[USUAL_BIAS] += rounded_shift(state[BIAS] - state[USUAL_BIAS], 11)
 

@@ -15,7 +15,7 @@ from ahrs.altitude_slots import (
     USUAL_BIAS,
     USUAL_ERROR_MM,
 )
-from ahrs.slots import IN_DOUBT
+from ahrs.slots import CLIMB_MM_S, IN_DOUBT
 from fixed_point import larger, smaller
 from viper import const, inline, ptr32
 
@@ -48,7 +48,10 @@ def choose_haste(state: ptr32, in_wash: bool) -> int:
     shaken = state[BIAS] > LARGE_BIAS
     error_mm = larger(state[USUAL_ERROR_MM], state[RECENT_ERROR_MM] - 200)
     lowest_mm = -DISAGREEING_MM if shaken else -_FAR_APART_MM
-    if error_mm < lowest_mm or error_mm > DISAGREEING_MM + larger(state[TRUST_MM], 0):
+    highest_mm = DISAGREEING_MM + larger(state[TRUST_MM], 0)
+    if state[SHORTFALL_MM_S2] > _MISSING_MM_S2 and state[CLIMB_MM_S] < 1000:  # too slow for it to be drag
+        highest_mm = DISAGREEING_MM // 2
+    if error_mm < lowest_mm or error_mm > highest_mm:
         state[HASTE_STEPS] = 200
     elif state[HASTE_STEPS]:
         state[HASTE_STEPS] -= 1

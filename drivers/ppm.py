@@ -28,6 +28,7 @@ _FEWEST_CHANNELS = const(6)
 _SPOILT = const(_MOST_CHANNELS + 1)  # the count of a frame that cannot be used
 _FRAMES_TO_LEARN = const(25)
 _HARMLESS_US = const(20)
+_THROW_US = const(900)  # two switches thrown opposite ways must not delay a disarm; each needs two frames
 
 _NVIC_PRIORITIES = const(0xE000E400)
 _ABOVE_OTHER_TIMERS = const(12 << 4)  # the port gives timers 13; lower wins
@@ -51,7 +52,8 @@ def _take_channel(state: ptr32, width_us: int) -> None:
     change_us = width_us - state[state[PPM_NEWEST] + count]
     both_us = change_us + state[_CHANGE_US]
     state[_CHANGE_US] = change_us
-    if change_us * change_us > 16 * both_us * both_us + _HARMLESS_US * _HARMLESS_US:
+    square = change_us * change_us
+    if square > 16 * both_us * both_us + _HARMLESS_US * _HARMLESS_US and square < _THROW_US * _THROW_US:
         state[_SUSPECT] = 1
 
 

@@ -16,8 +16,10 @@ def test_off_is_obeyed_whatever_another_channel_does(channel, width_us):
 
 def test_off_is_obeyed_in_the_frame_that_moves_the_mode_switch_the_other_way():
     for seed in range(1, 5):
-        flight = fly(4.4, CLIMB, sticks(4, mode=2000, arm=1000), seed=seed)
-        assert flight.stopped_for_good_s() <= 4.1 + 1e-6
+        alone, together = (
+            fly(4.4, CLIMB, sticks(4, mode=mode, arm=1000), seed=seed) for mode in (1000, 2000)
+        )
+        assert together.stopped_for_good_s() == alone.stopped_for_good_s() <= 4.1
 
 
 @pytest.mark.parametrize("name", ["rc-low-throttle", "rc-all-low"])
