@@ -93,6 +93,24 @@ def test_rc_does_not_pass_a_receiver_that_holds_its_last_frame(frozen_s):
             assert (outcome.status, held(craft)) == (1, before)
 
 
+@pytest.mark.parametrize(("arm_us", "passes"), [(1000, False), (1500, False), (880, True)])
+def test_rc_does_not_pass_a_receiver_whose_failsafe_would_disarm(arm_us, passes):
+    with (
+        bench() as craft,
+        mock.patch.multiple(calibrate_rc, _STAYS_S=1, _CONTROLS=calibrate_rc._CONTROLS[-1:]),
+    ):
+        before, sticks = held(craft), craft.world.receiver.sticks
+        presets = {
+            "transmitter off": lambda: sticks.update(throttle=850, arm=arm_us),
+            "on again": lambda: sticks.update(throttle=1000, arm=2000),
+        }
+        outcome = SimulatedUser(craft, instead=presets).run("calibrate", "rc")
+        if passes:
+            assert outcome.status == 0
+        else:
+            assert "turns the arm switch off" in outcome.err and held(craft) == before
+
+
 def test_rc_says_when_the_receiver_is_silent():
     with bench() as craft, mock.patch.object(calibrate_rc, "_PATIENCE_S", 2):
         before = held(craft)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from viperfly import console
+from viperfly.compiler.source import known_in
 from viperfly.errors import UserError
 from viperfly.estimation.quaternion import Floats
 from viperfly.ground.frames import Message, mavlink
@@ -49,6 +50,7 @@ _SAME_PLACE_US = 40
 _SWITCH_OFF_S = 20
 _STAYS_S = 4  # some receivers pause before they begin to send failsafe values
 _FROZEN_US = 3
+_BEYOND_TRAVEL_US = known_in("firmware.tick.pilot")["_BEYOND_TRAVEL_US"]
 
 
 def calibrate_rc(link: Link) -> None:
@@ -72,7 +74,9 @@ def calibrate_rc(link: Link) -> None:
                 for part, value in zip(("CH", "LOW", "MID", "HIGH"), channel, strict=True)
             }
         )
-        verdict = _prove_failsafe(link, f"[{len(_CONTROLS) + 1}/{len(_CONTROLS) + 1}]", settings)
+        verdict = _prove_failsafe(
+            link, f"[{len(_CONTROLS) + 1}/{len(_CONTROLS) + 1}]", settings, channels["ARM"]
+        )
     for name, (number, low_us, middle_us, high_us) in channels.items():
         direction = ", reversed" if high_us < low_us else ""
         console.say(
@@ -153,12 +157,15 @@ def _find_moved(link: Link, control: _Control, rest_us: Floats, taken: list[int]
     raise AssertionError("the pulses end with an error")
 
 
-def _prove_failsafe(link: Link, step: str, settings: Settings) -> str:
+def _prove_failsafe(link: Link, step: str, settings: Settings, arm: _Channel) -> str:
     """The verdict is the firmware's own, on the new end points."""
     if not _link_becomes(link, True, _SWITCH_OFF_S):
         raise UserError("the craft does not accept the receiver's pulses with these end points")
-    console.say(f"{step} Switch the transmitter off.")
+    console.say(f"{step} Turn the arm switch on.")
+    _wait_for_switch(link, arm, arm.high_us)
+    console.say("      Switch the transmitter off.")
     if _link_becomes(link, False, _SWITCH_OFF_S, _STAYS_S):
+        _refuse_a_disarm(link, arm)
         verdict = "The craft sees when it is off."
     elif not _frozen(link):
         raise UserError(_unseen("the receiver goes on sending good pulses"))
@@ -169,7 +176,31 @@ def _prove_failsafe(link: Link, step: str, settings: Settings) -> str:
     console.say("      Switch the transmitter on again.")
     if not _link_becomes(link, True, _PATIENCE_S):
         raise UserError("the transmitter did not come back")
+    console.say("      Turn the arm switch off.")
+    _wait_for_switch(link, arm, arm.low_us)
     return verdict
+
+
+def _wait_for_switch(link: Link, arm: _Channel, wanted_us: int) -> None:
+    for pulses_us in _steady_pulses(link, "the arm switch did not move"):
+        if len(pulses_us) >= arm.number and abs(pulses_us[arm.number - 1] - wanted_us) <= _SAME_PLACE_US:
+            return
+
+
+def _refuse_a_disarm(link: Link, arm: _Channel) -> None:
+    """The firmware obeys a sound "off" on the arm channel, whatever the other channels say."""
+    direction = np.sign(arm.high_us - arm.low_us)
+    for message in link.messages(1):
+        pulses_us = _pulses_us(message) if message.get_type() == "RC_CHANNELS" else []
+        if len(pulses_us) >= arm.number:
+            width_us = pulses_us[arm.number - 1]
+            is_sound = (arm.low_us - width_us) * direction <= _BEYOND_TRAVEL_US
+            if is_sound and (width_us - arm.middle_us) / (arm.high_us - arm.middle_us) < 0.5:
+                raise UserError(
+                    "DO NOT FLY: with the transmitter off, the receiver turns the arm switch off, which "
+                    "stops the motors in the air. "
+                    f"Set its failsafe to no pulses, or to hold channel {arm.number}"
+                )
 
 
 def _unseen(cause: str) -> str:
