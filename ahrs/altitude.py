@@ -98,7 +98,8 @@ def _follow_barometer(state: ptr32, error_mm: int) -> None:
     state[CLIMB] += error_mm * haste * _CLIMB_GAIN_Q8 >> 8
     if state[TRUST_MM] <= 0 or not held_up:  # nor does it impeach a trusted accelerometer
         state[BIAS] = clamp(state[BIAS] + error_mm * haste * haste * _BIAS_GAIN, _BIAS_LIMIT)
-    state[USUAL_BIAS] += rounded_shift(state[BIAS] - state[USUAL_BIAS], 11)
+    if haste == 1:
+        state[USUAL_BIAS] += rounded_shift(state[BIAS] - state[USUAL_BIAS], 11)
 
 
 @inline

@@ -10,7 +10,7 @@ _RESULTS = STATE.add(HEIGHT.size)  # first, so that they have their places here 
 ALTITUDE = STATE.add()  # mm in Q4
 CLIMB = STATE.add()  # mm/s in Q8
 BIAS = STATE.add()  # mm/s^2 in Q12: by how much the accelerometer reads low in a hover
-USUAL_BIAS = STATE.add()  # over 20 s, or at rest
+USUAL_BIAS = STATE.add()  # at rest, and then over 20 s of calm
 STOOD_MM = STATE.add()  # where it last stood
 STOOD_STEPS = STATE.add()
 

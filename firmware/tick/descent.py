@@ -17,7 +17,7 @@ _HOLD_MS = const(1000)
 _SINK_MM_S = const(1000)
 # An error in the climb rate could keep a blind craft up, so it sinks faster, and faster still after a while.
 _BLIND_SINK_MM_S = const(1500)
-_FASTEST_BLIND_SINK_MM_S = const(2500)
+_FASTEST_BLIND_SINK_MM_S = const(3000)
 _PATIENCE_MS = const(15_000)
 _BUMP_MM_S2 = const(GRAVITY_MM_S2 // 5)
 _BOUNCING_MS = const(700)
@@ -45,7 +45,7 @@ def descend(state: ptr32, status: ptr32, signals: ptr32, height: ptr32, failsafe
         at_ground = height[DIP_MM] > SURE_DIP_MM or signals[BORNE_MM_S2] > _BUMP_MM_S2 * 3 // 4
         if failsafe_ms < _HOLD_MS and not at_ground:
             return True
-    blind_mm_s = _BLIND_SINK_MM_S + (failsafe_ms - _PATIENCE_MS) // 30
+    blind_mm_s = _BLIND_SINK_MM_S + (failsafe_ms - _PATIENCE_MS) // 100
     blind_mm_s = between(blind_mm_s, _BLIND_SINK_MM_S, _FASTEST_BLIND_SINK_MM_S)
     status[FAILSAFE_CLIMB_MM_S] = -_SINK_MM_S if status[HAS_BAROMETER] else -blind_mm_s
     unanswered_ms = _probe(state, status, signals, height)

@@ -49,6 +49,7 @@ _LOW_US = _STATE.add(_STICKS.size)
 _MIDDLE_US = _STATE.add(_STICKS.size)
 _HIGH_US = _STATE.add(_STICKS.size)
 
+_UNHEARD = const(-1)
 _DEAD_BAND_US = const(10)
 _SWITCH_EDGE = const(400)
 _BEYOND_TRAVEL_US = const(75)  # receivers signal a lost link with pulses past the sticks' ends
@@ -100,6 +101,7 @@ def _read_frame(state: ptr32, status: ptr32, ppm: ptr32) -> bool:
     state[_FRAMES] = ppm[PPM_FRAMES]
     sound = _read_stick(state, ppm, _ARM)
     if not sound:
+        state[_ARM_BEFORE] = _UNHEARD  # or two spoilt frames, however far apart, would agree
         return False
     for stick in range(_ARM):  # the others
         sound = _read_stick(state, ppm, stick)

@@ -31,6 +31,16 @@ def test_a_receivers_failsafe_frame_is_no_off(name):
     )
 
 
+def test_glitches_among_failsafe_frames_do_not_add_up_to_an_off():
+    with start(10, TAKE_OFF, fault(5.5, "rc-all-low"), fault(5.5, "rc-glitch")) as simulation:
+
+        def lengthen_the_arm_channel(edges_us):
+            edges_us[-1] += 150
+
+        simulation.world.receiver._spoil = lengthen_the_arm_channel
+        assert simulation.run()["armed"][300:800].all()
+
+
 def test_a_frame_that_is_not_sound_cannot_arm():
     assert fly(4, sticks(2.5, roll=880, arm=2000), sticks(2.65, arm=1000)).never_spun()
 

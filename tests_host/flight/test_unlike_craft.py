@@ -63,6 +63,12 @@ def test_twice_the_chill_leans_it_little_more_than_the_accelerometers_own_offset
     assert max(np.abs(log["roll"]).max(), np.abs(log["pitch"]).max()) < 8  # 0.1 g is 5.7 degrees
 
 
+def test_vibration_that_stops_in_a_descent_leaves_no_bias_behind():
+    climb = sticks(2.4, mode=1500, arm=2000) + sticks(2.6, throttle=2000) + sticks(9, throttle=1500)
+    flight = fly(27, climb, fault(5, "accel-rectified", 13), fault(14, "rc-silent"))
+    assert flight["climb"][flight["alt"] < 1].min() > -1.5 and not flight["armed"][-1]
+
+
 def test_heavy_vibration_leaves_a_heavy_craft_its_lift():
     flight = fly(
         7, table("airframe", mass=1.7, vibration=12), sticks(2.4, arm=2000), sticks(2.6, throttle=2000)
