@@ -10,12 +10,14 @@ from control.slots import (
     BORNE_MM_S2,
     FLYING,
     LEVELLING,
+    LIFT_MM_S2,
     ON_GROUND,
     ONE,
     OSCILLATING,
     PHASE,
     RATE_PER_RAD_S,
     SMOOTH_RATES,
+    SURPLUS_MM_S2,
     TARGETS,
     WANTED_PITCH,
     WANTED_ROLL,
@@ -83,8 +85,16 @@ def _spins_away(state: ptr32, signals: ptr32) -> bool:
 
 
 @inline
+def _is_lying(signals: ptr32, up_z: int) -> bool:
+    """Over on its side or back, and held up at 1 g by something else than the motors."""
+    force_mm_s2 = signals[LIFT_MM_S2] + signals[SURPLUS_MM_S2]
+    held_up = signals[BORNE_MM_S2] > GRAVITY_MM_S2 // 2 and force_mm_s2 > GRAVITY_MM_S2 // 2
+    return up_z < _COS_70_DEG and held_up
+
+
+@inline
 def has_crashed(state: ptr32, signals: ptr32, up_z: int, struck: int, elapsed_ms: int) -> bool:
-    lying = up_z < _COS_70_DEG and signals[BORNE_MM_S2] > GRAVITY_MM_S2 // 2
+    lying = _is_lying(signals, up_z)
     stuck = _cannot_level(state, signals, up_z)
     spinning = _spins_away(state, signals)
     # A tumbling craft passes through level, so being right only slowly pays off being wrong.

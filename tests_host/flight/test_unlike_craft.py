@@ -152,6 +152,15 @@ def test_a_craft_that_is_laid_on_its_side_in_rate_mode_stops():
     assert flight.stopped_for_good_s() < flight.first(flight["tilt"] > 75) + 2
 
 
+@pytest.mark.parametrize("vibration", [1, 20])
+def test_rolling_on_and_on_at_high_throttle_is_no_crash(vibration):
+    climb = sticks(2.4, mode=2000, arm=2000) + sticks(2.6, throttle=2000)
+    flight = fly(
+        14, table("airframe", thrust=3.5, vibration=vibration), climb, sticks(7, roll=2000, throttle=1800)
+    )
+    assert flight["alt"][-1] > 10 and flight["armed", 3:].all()
+
+
 def test_an_upside_down_fall_is_no_crash():
     climb = sticks(2.4, mode=2000, arm=2000) + sticks(2.6, throttle=2000)
     flight = fly(18, climb, sticks(10, roll=2000, throttle=1000), sticks(10.5, roll=1500))

@@ -109,9 +109,8 @@ def _lands_unlinked(truth: Truth) -> Findings:
         down &= ~lately(too_fast, 0.5)  # the modelled legs are springs, and throw a wreck metres up again
         stays_armed[spell] = running & held(np.maximum.accumulate(down), 5)
     misled = truth.during(("accel-rectified",))  # as it begins, it has the same 3 s again
-    for spell in spells(
-        held(truth.unlinked, 3) & (held(misled, 3) | ~misled) & truth.running & ~_wrecked(truth)
-    ):
+    had_time = held(truth.unlinked, 3) & (held(misled, 3) | ~misled)
+    for spell in spells(had_time & truth.running & ~_wrecked(truth)):
         climbs[spell] = truth.height_m[spell] > np.minimum.accumulate(truth.height_m[spell]) + 1
     yield "with no link it went on climbing", climbs
     yield "with no link it did not come down", stays_up
