@@ -12,10 +12,10 @@ from viperfly.quality import campaign, manoeuvres, margins, sweep
 from viperfly.quality.plans import Rig
 
 _FLIGHTS = {"builtin": 200, "rotorpy": 20}
-_CAMPAIGNS = {
-    ("builtin", "m4"): range(10_000, 10_020),
-    ("rotorpy", "host"): range(10_020, 10_060),
-    ("builtin", "host"): range(10_060, 12_060),
+_CAMPAIGNS = {  # tune on other seeds
+    ("builtin", "m4"): range(20_000, 20_020),
+    ("rotorpy", "host"): range(20_020, 20_060),
+    ("builtin", "host"): range(20_060, 22_060),
 }
 
 

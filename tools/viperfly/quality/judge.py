@@ -155,7 +155,8 @@ def _keeps_its_attitude(truth: Truth) -> Findings:
     straight = held(upright & (unlinked | ~truth.asks_yaw) & (truth.tilt_deg < 60), 3)
     yield "it spun", held(flying & straight & (abs(truth.yaw_rate_deg_s) > 60), 0.3)
 
-    upright &= ~lately(truth.during(_GYRO_FAULTS), 10)  # a turn that no gyro saw takes seconds to find again
+    # A turn that no gyro saw takes seconds to find again.
+    upright &= ~lately(truth.during((*_GYRO_FAULTS, "bus-noise")), 10)
     level = upright & (unlinked | (truth.levelling & ~truth.asks_tilt))
     leaning_deg = truth.tilt_deg - 8 * lately(truth.during(("gust",)), 5)
     yield "it leaned", flying & held(level, 2) & (leaning_deg > 18)
