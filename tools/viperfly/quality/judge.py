@@ -128,7 +128,9 @@ def _never_flies_away(truth: Truth) -> Findings:
     ceiling_m = height_m + 0.5 * rising_m_s + rising_m_s**2 / GRAVITY_M_S2  # half a second, then half a g
     half_weight = throttle_for(truth.scenario.airframe, 0.5)
     climbs = np.zeros_like(manual)
-    for spell in spells(held(unlinked | holding | (manual & (truth.throttle < half_weight)), 0.2)):
+    unasked = held(unlinked | holding | (manual & (truth.throttle < half_weight)), 0.2)
+    rebounding = lately(~_in_the_air(truth) & (truth.climb_m_s < -5), 0.3)  # that is momentum too
+    for spell in spells(unasked & ~rebounding):
         climbs[spell] = height_m[spell] > np.minimum.accumulate(ceiling_m[spell]) + 3
     yield "it climbed unasked", climbs & truth.running & ~_wrecked(truth)
 
