@@ -55,9 +55,7 @@ STEADY_MEMORY = STATE.add()  # sqrt(R / Q), where that settles
 # gravity.py
 AGE = STATE.add()  # blocks for which the gyro has carried the level frame
 OLDEST = const(700)  # where AGE stops
-LOST_TURN = (
-    STATE.add()
-)  # in hundredths of a degree: what the gyro may have missed, and AGE must yet answer for
+LOST_TURN = STATE.add()  # 0.01 degrees that the gyro may have missed, and AGE must yet answer for
 VELOCITY = STATE.add(3)  # counts times blocks in Q10; 1 m/s is 5.3 million
 USUAL_ERROR = STATE.add(2)  # 2^-13 of that: its error over the last 0.16 s
 DELAYED_X = STATE.add(3)  # LEVEL_X, low-passed

@@ -126,9 +126,8 @@ def _learn_bias(state: ptr32, drift_x: int, drift_y: int, drag_blocks: int) -> N
     if state[AGE] > _SETTLED:
         for axis in range(3):
             turn = state[DELAYED_X + axis] * drift_y - state[DELAYED_Y + axis] * drift_x
-            bias = state[BIAS + axis] - (
-                (3 * turn >> 16) * (1 + state[BIAS_HASTE]) if drag_blocks else 3 * turn >> 14
-            )
+            step = (3 * turn >> 16) * (1 + state[BIAS_HASTE]) if drag_blocks else 3 * turn >> 14
+            bias = state[BIAS + axis] - step
             if magnitude(bias) < _LARGEST_BIAS:
                 state[BIAS + axis] = bias
 

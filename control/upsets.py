@@ -86,7 +86,7 @@ def _spins_away(state: ptr32, signals: ptr32) -> bool:
 
 @inline
 def _is_lying(signals: ptr32, up_z: int) -> bool:
-    """Over on its side or back, and held up at 1 g by something else than the motors."""
+    """Over on its side or back, feeling its weight, and held up by something else than the motors."""
     force_mm_s2 = signals[LIFT_MM_S2] + signals[SURPLUS_MM_S2]
     held_up = signals[BORNE_MM_S2] > GRAVITY_MM_S2 // 2 and force_mm_s2 > GRAVITY_MM_S2 // 2
     return up_z < _COS_70_DEG and held_up

@@ -101,11 +101,8 @@ class Mpu6050:
 
     def temperature_c(self) -> "float | None":
         """Of the last sample, by the MPU6050's scale; its relatives read some 15 degrees high. Allocates."""
-        return (
-            struct.unpack_from(">h", self.burst, _TEMPERATURE_BYTES)[0] / 340 + 36.5
-            if self.transfer
-            else None
-        )
+        counts: int = struct.unpack_from(">h", self.burst, _TEMPERATURE_BYTES)[0]
+        return counts / 340 + 36.5 if self.transfer else None
 
     def check_setting(self) -> None:
         """Read back the next setting; a brown-out can lose one with no other sign."""
