@@ -62,6 +62,7 @@ DELAYED_X = STATE.add(3)  # LEVEL_X, low-passed
 DELAYED_Y = STATE.add(3)
 GRAVITY_MEMORY = STATE.add()  # blocks in Q5: the low-pass's time constant
 LAST_DRAG_BLOCKS = STATE.add()
+JOINING_BLOCK = STATE.add()  # counts from 1 when that changes, and is 0 once the velocity has followed
 
 # rest.py keeps a WINDOW for each sensor, in the units of its mean.
 WINDOW = Layout()

@@ -16,6 +16,7 @@ from ahrs.attitude_slots import (
     DRAG_BLOCKS,
     GRAVITY,
     GRAVITY_MEMORY,
+    JOINING_BLOCK,
     LAST_DRAG_BLOCKS,
     LEVEL_X,
     LEVEL_Y,
@@ -40,6 +41,7 @@ _LONGEST_BLOCKS = const(250)  # 10 s
 _GUSTY_MEMORY = const(375 << 5)  # half as much again, which holds it at the longest for a while
 _FASTEST = const(1 << 28)  # 50 m/s
 _SETTLED = const(75)  # 3 s
+_FIRST_AIRSPEED_BLOCKS = const(12)  # 0.5 s
 _YOUTH = const(25_000)  # the AGE that suits a lost turn, times that turn: 1 s for 10 degrees
 _YOUNGEST = const(60)  # younger, it would follow vibration
 _LARGEST_DRIFT = const(2900)  # 2 deg/s
@@ -75,12 +77,22 @@ def _velocity_error(state: ptr32, drag_blocks: int, right: int, forward: int) ->
         along_thrust = (state[LEVEL_X + 2] * x + state[LEVEL_Y + 2] * y + state[UP + 2] * z) >> 14
         error_x -= dot(state, LEVEL_X, right, forward, along_thrust)
         error_y -= dot(state, LEVEL_Y, right, forward, along_thrust)
-    if drag_blocks != state[LAST_DRAG_BLOCKS]:  # a new reference is no acceleration
-        state[LAST_DRAG_BLOCKS] = drag_blocks
-        state[VELOCITY] -= error_x
-        state[VELOCITY + 1] -= error_y
-        return 0, 0
     return error_x, error_y
+
+
+@inline
+def _join_reference(state: ptr32, drag_blocks: int, error_x: int, error_y: int) -> "tuple[int, int]":
+    """A new reference is no acceleration. Drag's is a mean, since one jolt at lift-off looks like a gale."""
+    if drag_blocks != state[LAST_DRAG_BLOCKS]:
+        state[LAST_DRAG_BLOCKS] = drag_blocks
+        state[JOINING_BLOCK] = 1
+    block = state[JOINING_BLOCK]
+    if not block:
+        return error_x, error_y
+    state[VELOCITY] -= error_x // block
+    state[VELOCITY + 1] -= error_y // block
+    state[JOINING_BLOCK] = block + 1 if drag_blocks and block < _FIRST_AIRSPEED_BLOCKS else 0
+    return 0, 0
 
 
 @inline
@@ -169,6 +181,7 @@ def smooth_gravity(state: ptr32) -> None:
     _integrate_force(state)
     right, forward, speed = _airspeed(state, drag_blocks)
     error_x, error_y = _velocity_error(state, drag_blocks, right, forward)
+    error_x, error_y = _join_reference(state, drag_blocks, error_x, error_y)
     gust_x = _gust(state, 0, error_x)
     gust_y = _gust(state, 1, error_y)
     if drag_blocks:
