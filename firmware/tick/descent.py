@@ -2,7 +2,7 @@
 
 from array import array
 
-from ahrs.slots import DIP_MM, FORCE_MM_S2, SURE_DIP_MM
+from ahrs.slots import CLIMB_MM_S, DIP_MM, FORCE_MM_S2, SURE_DIP_MM
 from control.flight_phase import is_falling
 from control.slots import BORNE_MM_S2
 from firmware.tick.slots import ELAPSED_MS, FAILSAFE_CLIMB_MM_S, HAS_BAROMETER, PROBING
@@ -15,6 +15,7 @@ _PROBE_AFTER_MS = _STATE.add()
 
 _HOLD_MS = const(1000)
 _SINK_MM_S = const(1000)
+_SLOW_SINK_MM_S = const(200)
 # An error in the climb rate could keep a blind craft up, so it sinks faster, and faster still after a while.
 _BLIND_SINK_MM_S = const(1500)
 _FASTEST_BLIND_SINK_MM_S = const(3000)
@@ -22,6 +23,14 @@ _PATIENCE_MS = const(15_000)
 _BUMP_MM_S2 = const(GRAVITY_MM_S2 // 5)
 _BOUNCING_MS = const(700)
 _LONGEST_PROBE_MS = const(2000)
+
+
+@inline
+def _may_be_at_ground(status: ptr32, signals: ptr32, height: ptr32) -> bool:
+    """Where a try at holding the height could lift it off. With no barometer, standing looks like a sink."""
+    if status[HAS_BAROMETER] == 0 and height[CLIMB_MM_S] < -_SLOW_SINK_MM_S:
+        return True
+    return height[DIP_MM] > SURE_DIP_MM or signals[BORNE_MM_S2] > _BUMP_MM_S2 * 3 // 4
 
 
 @inline
@@ -41,8 +50,7 @@ def descend(state: ptr32, status: ptr32, signals: ptr32, height: ptr32, failsafe
     """Call at 100 Hz. False once nothing shows that it still flies, though it was not seen to land."""
     if not status[FAILSAFE_CLIMB_MM_S]:
         state[_BLIND_MS] = 0
-        # At the ground, a try at holding the height could lift it off.
-        at_ground = height[DIP_MM] > SURE_DIP_MM or signals[BORNE_MM_S2] > _BUMP_MM_S2 * 3 // 4
+        at_ground = _may_be_at_ground(status, signals, height)
         if failsafe_ms < _HOLD_MS and not at_ground:
             return True
     blind_mm_s = _BLIND_SINK_MM_S + (failsafe_ms - _PATIENCE_MS) // 100
