@@ -49,7 +49,7 @@ _STEPS_PER_S = const(100)
 _ALTITUDE_GAIN_Q8 = const(74)
 _CLIMB_GAIN_Q8 = const(708)
 _BIAS_GAIN = const(9)
-_ERROR_LIMIT_MM = const(1600)
+_ERROR_LIMIT_MM = const(2000)
 _BIAS_LIMIT = const(5000 << 12)
 _LARGEST_BIAS_AT_REST_MM_S2 = const(GRAVITY_MM_S2 // 8)
 _SETTLING_STEPS = const(60)
@@ -87,13 +87,16 @@ def _follow_barometer(state: ptr32, error_mm: int) -> None:
     in_wash = wash_may_reach(state)
     haste = choose_haste(state, in_wash)
     sunk_mm = below_ground_mm(state)
-    held_up = sunk_mm > 0 and state[CLIMB] < 0
+    # The wash only lowers the reading. So a higher one is true there too, though its speed is not.
+    higher = in_wash and state[RECENT_ERROR_MM] > DISAGREEING_MM
+    held_up = (sunk_mm > 0 or higher) and state[CLIMB] < 0
     if held_up:
         error_mm = larger(error_mm, sunk_mm)
         haste = MOST_HASTE
     elif sunk_mm > 0:  # the ground stops a sink, but starts no climb
         state[ALTITUDE] += sunk_mm << 1
-    state[ALTITUDE] += clamp(error_mm, 4 * _ERROR_LIMIT_MM) * haste * _ALTITUDE_GAIN_Q8 >> 8
+    altitude_haste = MOST_HASTE if higher else haste
+    state[ALTITUDE] += clamp(error_mm, 4 * _ERROR_LIMIT_MM) * altitude_haste * _ALTITUDE_GAIN_Q8 >> 8
     error_mm = clamp(error_mm * haste, _ERROR_LIMIT_MM)  # an error that has piled up says little of the rest
     state[CLIMB] += error_mm * haste * _CLIMB_GAIN_Q8 >> 8
     if state[TRUST_MM] <= 0 or not held_up:  # nor does it impeach a trusted accelerometer
@@ -159,6 +162,7 @@ class AltitudeFilter:
         self.state = state = array("i", [0] * STATE.size)
         self.estimate = memoryview(state)[: HEIGHT.size]
         state[STEP_FORCE_MM_S2] = state[RAW_FORCE_MM_S2] = GRAVITY_MM_S2
+        state[STOOD_STEPS] = _SETTLING_STEPS  # it has no landing to settle from
 
     @micropython.viper
     def zero(self) -> None:

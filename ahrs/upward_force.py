@@ -61,7 +61,7 @@ def _bias_share(state: ptr32, footing: int, lift_mm_s2: int) -> int:
     if state[BIAS] <= LARGE_BIAS or footing < LEAVING:
         return share
     # On the ground the force does not show the thrust. Before lift-off the hover is not known either.
-    whole_mm_s2 = GRAVITY_MM_S2 * 4 // 5 if footing == ALOFT else larger(state[MOST_LIFT_MM_S2], 1)
+    whole_mm_s2 = GRAVITY_MM_S2 if footing == ALOFT else larger(state[MOST_LIFT_MM_S2], 1)
     return between((lift_mm_s2 << 8) // whole_mm_s2, 0, share)
 
 

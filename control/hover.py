@@ -28,6 +28,7 @@ _SURE = const(2500)
 _OLDEST_BLIND = const(4000)  # 20 s
 _DRAG_S = const(3)  # the climb rate at which the air takes 1 m/s^2 from the thrust, roughly
 _CHANGED = const(64)  # Q8
+_TWICE_AS_HEAVY = const(256)
 _LIGHTER = const(20)
 _STANDING_STEP = const(-16)  # 2% a second
 _NEARLY_LEVEL = const(ONE * 94 // 100)
@@ -99,10 +100,14 @@ def _first_step(state: ptr32, excess: int) -> int:
 
 @inline
 def _is_believed(state: ptr32, excess: int, has_barometer: int, doubt: int) -> bool:
-    """A force that is in doubt moves only a young estimate, or mends a gross error that it cannot cause."""
-    if has_barometer:
-        return doubt == 0 or state[_MEMORY] < _GROWN or excess < -_CHANGED
-    return doubt == 0 or state[_MEMORY] < _SURE // 2 or absolute(excess) > _CHANGED
+    """A force that is in doubt moves only a young estimate, or mends a gross error that it cannot cause.
+
+    Vibration's bias makes the craft seem heavier, and the first seconds may have learnt from that.
+    """
+    if not has_barometer:
+        return doubt == 0 or state[_MEMORY] < _SURE // 2 or absolute(excess) > _CHANGED
+    lighter = excess < (0 if state[_MEMORY] < _OLDEST // 2 else -_CHANGED)
+    return doubt == 0 or state[_MEMORY] < _GROWN or lighter or excess > _TWICE_AS_HEAVY
 
 
 @inline
