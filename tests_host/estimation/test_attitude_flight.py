@@ -2,10 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from estimating import errors, flown, posed, with_bias
+from estimating import errors, feed, flown, new_ahrs, part, posed, with_bias
 
+from viperfly import onboard
 from viperfly.estimation import motion, quaternion, twin
-from viperfly.estimation.replay import Replay
+from viperfly.estimation.replay import Replay, to_counts
 from viperfly.sim import scenario
 from viperfly.sim.simulation import Simulation
 from viperfly.sim.summary import rms
@@ -55,6 +56,20 @@ def test_it_is_fit_to_fly_as_soon_as_the_gyro_is_calibrated():
         velocity = velocity + accelerations[-1] / 500
     samples = with_bias(motion.sense(still.t_s, still.truth, acceleration_m_s2=accelerations), [4.5, -3, 2])
     assert errors(samples, Replay(500, drag_per_s=0.4).run(samples), 2)[0].max() < 1
+
+
+@pytest.mark.parametrize("after_s", [0, 0.02, 0.04, 0.2, 0.5])
+def test_a_jolt_at_lift_off_is_not_taken_for_airspeed_though_the_gyro_had_a_gap(after_s):
+    samples, lift_off = posed(6, rate_hz=500), 1250
+    samples.accel_m_s2[lift_off + round(after_s * 500) :][:4, 0] += 20
+    rows = to_counts(samples)
+    rows[lift_off:, -1] = True
+    ahrs = new_ahrs(500)
+    ahrs.configure(0.4, 0)
+    feed(ahrs, rows[:lift_off])
+    onboard.load("ahrs.gravity").miss_turn(ahrs.state, 200)
+    attitudes = feed(ahrs, rows[lift_off:]) / 2**30
+    assert errors(part(samples, slice(lift_off, None)), attitudes)[0].max() < 4
 
 
 def test_the_drag_model_agrees_with_its_float_twin():

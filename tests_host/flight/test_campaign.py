@@ -27,6 +27,19 @@ def test_a_rough_flight_breaks_no_rule(rig):
     assert campaign.fly(rig).breaches == []
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(30799, id="the IMU resets at lift-off"),
+        pytest.param(31190, id="the same at 500 Hz"),
+        pytest.param(31357, id="a strong craft lifts off with rectified vibration"),
+        pytest.param(31766, id="no barometer, and no link after a soft landing"),
+    ],
+)
+def test_a_hard_flight_breaks_no_rule(seed):
+    assert campaign.fly(Rig(seed=seed)).breaches == []
+
+
 def test_the_craft_are_unlike():
     plans = [campaign.draw(seed) for seed in range(300)]
     hovers = [throttle_for(plan.airframe, 1) for plan in plans]
