@@ -58,13 +58,14 @@ _BOUNCE = const(150 << 8)
 
 @inline
 def _stand(state: ptr32, error_mm: int) -> None:
-    """At rest, the accelerometer shows its own bias. Vibration's goes at once."""
+    """At rest, the accelerometer shows its own bias. What the last flight added to that goes at once."""
     bias = GRAVITY_MM_S2 - state[RAW_FORCE_MM_S2]
     state[STOOD_STEPS] = smaller(state[STOOD_STEPS] + 1, _SETTLING_STEPS)
-    at_rest = state[STOOD_STEPS] == _SETTLING_STEPS and absolute(bias) < _LARGEST_BIAS_AT_REST_MM_S2
-    if at_rest or state[BIAS] > LARGE_BIAS:
-        state[BIAS] += ((clamp(bias, _LARGEST_BIAS_AT_REST_MM_S2) << 12) - state[BIAS]) >> 5
-    state[USUAL_BIAS] = state[BIAS]
+    if state[STOOD_STEPS] == _SETTLING_STEPS and absolute(bias) < _LARGEST_BIAS_AT_REST_MM_S2:
+        state[BIAS] += ((bias << 12) - state[BIAS]) >> 5
+        state[USUAL_BIAS] = state[BIAS]
+    else:
+        state[BIAS] += (state[USUAL_BIAS] - state[BIAS]) >> 4
     state[ALTITUDE] += error_mm >> 2
     state[GROUND_MM] = state[STOOD_MM] = state[ALTITUDE_MM]
     state[CLIMB] = state[MOST_LIFT_MM_S2] = 0

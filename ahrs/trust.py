@@ -14,14 +14,16 @@ from ahrs.altitude_slots import (
     TRUST_MM,
     USUAL_BIAS,
     USUAL_ERROR_MM,
+    USUAL_LIFT_MM_S2,
 )
 from ahrs.slots import CLIMB_MM_S, IN_DOUBT
-from fixed_point import larger, smaller
+from fixed_point import GRAVITY_MM_S2, larger, smaller
 from viper import const, inline, ptr32
 
 MOST_HASTE = const(4)
 _FAR_APART_MM = const(1500)
 _MISSING_MM_S2 = const(1200)
+_BRAKING_MM_S2 = const(GRAVITY_MM_S2 * 3 // 2)
 _DISTRUST_MM = const(-600)
 _TRUST_PER_STEP_MM = const(4)  # so that it begins after 1.5 s, and is whole after 4.5 s
 
@@ -58,5 +60,7 @@ def choose_haste(state: ptr32, in_wash: bool) -> int:
         if not (state[HASTE_STEPS] or shaken):  # it was a false alarm
             state[BIAS] = state[USUAL_BIAS]
     if in_wash:  # there the barometer moves five times as far as the craft
+        return 1
+    if error_mm < 0 and state[USUAL_LIFT_MM_S2] > _BRAKING_MM_S2:  # it lags, and so goes on falling
         return 1
     return MOST_HASTE if state[HASTE_STEPS] else 1 + int(shaken)

@@ -34,6 +34,8 @@ def test_a_rough_flight_breaks_no_rule(rig):
         pytest.param(31190, id="the same at 500 Hz"),
         pytest.param(31357, id="a strong craft lifts off with rectified vibration"),
         pytest.param(31766, id="no barometer, and no link after a soft landing"),
+        pytest.param(40879, id="braking from a dive with rectified vibration"),
+        pytest.param(40997, id="a second flight at once, as the barometer drifts"),
     ],
 )
 def test_a_hard_flight_breaks_no_rule(seed):
