@@ -22,6 +22,8 @@ RAW_FORCE_MM_S2 = STATE.add()  # and over 0.08 s
 USUAL_LIFT_MM_S2 = STATE.add()  # over 0.16 s
 MOST_LIFT_MM_S2 = STATE.add()  # since it stood
 SHORTFALL_MM_S2 = STATE.add()  # the lift less the force, over 0.3 s
+LAST_LIFT_MM_S2 = STATE.add()
+UNMET_LIFT_MM_S2 = STATE.add()  # the lift less the raw force, when there last was a sample
 REBOUND = STATE.add()  # like CLIMB
 
 # wash.py

@@ -5,12 +5,14 @@ from ahrs.altitude_slots import (
     CLIMB,
     FORCE_SUM,
     LARGE_BIAS,
+    LAST_LIFT_MM_S2,
     MOST_LIFT_MM_S2,
     RAW_FORCE_MM_S2,
     REBOUND,
     SAMPLES,
     SHORTFALL_MM_S2,
     STEP_FORCE_MM_S2,
+    UNMET_LIFT_MM_S2,
     USUAL_LIFT_MM_S2,
 )
 from ahrs.slots import ACCEL, ALOFT, FORCE_BIAS_MM_S2, FORCE_MM_S2, LEAVING, STRUCK, UP
@@ -40,15 +42,25 @@ def _watch_motors(state: ptr32, lift_mm_s2: int) -> None:
 
 
 @inline
+def _assumed_force(state: ptr32, footing: int, lift_mm_s2: int) -> int:
+    """While the IMU is silent: what has been bearing the craft, be it the ground or its motors."""
+    if footing != ALOFT or state[SHORTFALL_MM_S2] <= -GRAVITY_MM_S2 // 5:
+        return GRAVITY_MM_S2 - state[FORCE_BIAS_MM_S2]
+    unsmoothed_mm_s2 = lift_mm_s2 + 7 * (lift_mm_s2 - state[LAST_LIFT_MM_S2])  # it is a mean over 8 steps
+    return unsmoothed_mm_s2 - state[UNMET_LIFT_MM_S2]
+
+
+@inline
 def _end_step(state: ptr32, footing: int, lift_mm_s2: int) -> None:
     if state[SAMPLES]:
         force = (state[FORCE_SUM] << 1) // state[SAMPLES] * (GRAVITY_MM_S2 // 4) >> 10
+        state[UNMET_LIFT_MM_S2] = larger(lift_mm_s2 - state[RAW_FORCE_MM_S2], state[FORCE_BIAS_MM_S2])
         if force - state[STEP_FORCE_MM_S2] > _BLOW_MM_S2 and state[CLIMB] < 0:
             state[STRUCK] = _BLOW_STEPS
             state[REBOUND] = (-state[CLIMB] >> 1) - (GRAVITY_MM_S2 * _BLOW_STEPS // 100 << 8)
-    else:  # the IMU was silent, so assume what has been bearing the craft: its motors, or the ground
-        flying = footing == ALOFT and state[SHORTFALL_MM_S2] > -GRAVITY_MM_S2 // 5
-        force = (lift_mm_s2 if flying else GRAVITY_MM_S2) - state[FORCE_BIAS_MM_S2]
+    else:
+        force = _assumed_force(state, footing, lift_mm_s2)
+    state[LAST_LIFT_MM_S2] = lift_mm_s2
     state[STEP_FORCE_MM_S2] = force
     state[RAW_FORCE_MM_S2] += rounded_shift(force - state[RAW_FORCE_MM_S2], 3)
     state[FORCE_SUM] = state[SAMPLES] = 0

@@ -28,8 +28,8 @@ from viper import Layout, const, inline, ptr32
 
 _STATE = Layout()
 _STEPS = _STATE.add()  # for which the evidence for the next phase has held
-_LOWEST_THROTTLE = _STATE.add()  # in this phase
-_MOST_LIFT_MM_S2 = _STATE.add()  # likewise
+_LOWEST_THROTTLE = _STATE.add()  # since the evidence for a landing began
+_MOST_LIFT_MM_S2 = _STATE.add()  # in this phase
 
 _FALLING_MM_S2 = const(GRAVITY_MM_S2 * 7 // 10)
 _WELL_BORNE_MM_S2 = const(GRAVITY_MM_S2 // 4)
@@ -52,6 +52,14 @@ def _after(state: ptr32, evidence: bool, steps: int) -> bool:
 
 
 @inline
+def _watch_throttle(state: ptr32, signals: ptr32) -> None:
+    """The lift lags, so the throttle may be up again by the time that a landing is believed."""
+    landing = state[_STEPS] > 0 or signals[PHASE] == LANDED
+    throttle = signals[THROTTLE]
+    state[_LOWEST_THROTTLE] = smaller(state[_LOWEST_THROTTLE], throttle) if landing else throttle
+
+
+@inline
 def _from_taking_off(state: ptr32, signals: ptr32, rising: bool) -> int:
     state[_MOST_LIFT_MM_S2] = larger(state[_MOST_LIFT_MM_S2], signals[LIFT_MM_S2])
     given_up = signals[THROTTLE] < _IDLE_THROTTLE or signals[LIFT_MM_S2] < state[_MOST_LIFT_MM_S2] >> 1
@@ -70,7 +78,6 @@ def _from_maybe_landed(state: ptr32, signals: ptr32) -> int:
 
 @inline
 def _from_landed(state: ptr32, throttle: int) -> int:
-    state[_LOWEST_THROTTLE] = smaller(state[_LOWEST_THROTTLE], throttle)
     if _after(state, throttle < _IDLE_THROTTLE, 40):
         return ON_GROUND
     return TAKING_OFF if throttle > larger(state[_LOWEST_THROTTLE] + _NUDGE, _IDLE_THROTTLE) else LANDED
@@ -101,13 +108,13 @@ def judge_phase(
     """Unless it `may_fly`, its motors have stopped for good."""
     # The air bears a sinking craft too. Allow for more drag than most have.
     signals[BORNE_MM_S2] = signals[SURPLUS_MM_S2] + (smaller(climb_mm_s, 0) * 5 >> 3)
+    _watch_throttle(state, signals)
     phase = ON_GROUND
     if may_fly:
         rising = climb_mm_s > _RISING_MM_S or risen_mm > _RISEN_MM
         phase = _next_phase(state, signals, is_falling(force_mm_s2), rising)
     if phase != signals[PHASE]:
         state[_STEPS] = state[_MOST_LIFT_MM_S2] = signals[FREE] = 0
-        state[_LOWEST_THROTTLE] = signals[THROTTLE]
         signals[PHASE] = phase
         signals[AIRBORNE] = int(phase >= FLYING and phase < LANDED)
 

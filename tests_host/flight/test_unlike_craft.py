@@ -8,6 +8,7 @@ from viperfly import onboard
 from viperfly.quality.truth import throttle_for
 
 CONTROL = onboard.load("control.slots")
+BLIND = table("hardware", barometer="none")
 HOVERS = {
     0.15: table("airframe", thrust=4, mass=0.96),
     0.43: "",
@@ -52,6 +53,21 @@ def test_the_hover_is_not_mislearnt(story):
     ) as simulation:
         simulation.run()
         assert hover_of(simulation) == pytest.approx(0.43, abs=0.05)
+
+
+@pytest.mark.parametrize("again_s", [3.44, 3.46, 3.48, 3.5, 3.52, 3.54])
+def test_a_take_off_is_seen_though_it_begins_just_as_the_last_is_given_up(again_s):
+    given_up = sticks(2.4, arm=2000) + sticks(2.6, throttle=1330) + sticks(3.1, throttle=1080)
+    flight = fly(5, BLIND, given_up, sticks(again_s, throttle=1600))
+    assert flight["alt"][-1] > 1 and flight["airborne"][flight["alt"] > 0.5].all()
+
+
+@pytest.mark.parametrize(("gap_s", "limit_m_s"), [(6.05, 0.7), (6.4, 0.7), (6.75, 1.2)])
+def test_a_silent_imu_in_a_punch_costs_little_of_a_blind_climb_rate(gap_s, limit_m_s):
+    lift_off = sticks(2.4, arm=2000) + sticks(2.6, throttle=1330) + sticks(3.5, throttle=1270)
+    punch = sticks(6, throttle=2000) + sticks(6.7, throttle=1040)
+    flight = fly(7.3, table("airframe", thrust=2), BLIND, lift_off, punch, fault(gap_s, "imu-nack", 0.1))
+    assert abs(flight["climb_est"][-1] - flight["climb"][-1]) < limit_m_s
 
 
 def test_twice_the_chill_leans_it_little_more_than_the_accelerometers_own_offset():
