@@ -70,6 +70,17 @@ def test_a_silent_imu_in_a_punch_costs_little_of_a_blind_climb_rate(gap_s, limit
     assert abs(flight["climb_est"][-1] - flight["climb"][-1]) < limit_m_s
 
 
+def test_a_blind_failsafe_lands_though_a_silent_imu_missed_the_touch():
+    lift_off = sticks(2.4, arm=2000) + sticks(2.6, throttle=1520) + sticks(3.6, throttle=1430)
+    story = BLIND + lift_off + fault(5, "rc-silent")
+    plain = fly(10, story)
+    touch_s = plain.first((plain["t"] > 5) & (plain["alt"] < 0.005))
+    for early_s in 1.5, 0.06, 0.03:
+        flight = fly(touch_s + 4, story, fault(round(touch_s - early_s, 3), "imu-nack", 0.1))
+        assert flight["climb"].min() > -3 and flight["alt", touch_s:].max() < 0.5
+        assert flight["pulses"][-1].max() == 1000
+
+
 def test_twice_the_chill_leans_it_little_more_than_the_accelerometers_own_offset():
     with start(
         100, table("parameters", LOOP_RATE_HZ=1000), TAKE_OFF, fault(5, "chill"), seed=7

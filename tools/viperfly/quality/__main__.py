@@ -13,9 +13,9 @@ from viperfly.quality.plans import Rig
 
 _FLIGHTS = {"builtin": 200, "rotorpy": 20}
 _CAMPAIGNS = {  # tune on other seeds
-    ("builtin", "m4"): range(40_000, 40_020),
-    ("rotorpy", "host"): range(40_020, 40_060),
-    ("builtin", "host"): range(40_060, 42_060),
+    ("builtin", "m4"): range(60_000, 60_020),
+    ("rotorpy", "host"): range(60_020, 60_060),
+    ("builtin", "host"): range(60_060, 62_060),
 }
 
 
