@@ -51,4 +51,6 @@ $(VENV)/base.stamp: pyproject.toml | $(BIN)/pip
 $(VENV)/all.stamp: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[all]'
 	$(BIN)/pip install --quiet --upgrade --target $(VENV)/board-stubs 'micropython-stm32-pybv11-stubs==1.29.*'
+	@# For the tests, and without its gigabyte of graphics.
+	$(BIN)/pip install --quiet --upgrade --no-deps --target $(VENV)/mavproxy 'MAVProxy==1.8.*' defusedxml pynmeagps
 	touch $@ $(VENV)/base.stamp

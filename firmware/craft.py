@@ -3,6 +3,7 @@
 import gc
 from array import array
 
+from machine import UART
 from micropython import kbd_intr
 
 from ahrs.altitude import AltitudeFilter
@@ -31,10 +32,13 @@ from firmware.radio.calibration import Calibration
 from firmware.radio.commands import Commands
 from firmware.radio.ground_commands import GroundCommands
 from firmware.radio.link import Link
+from firmware.radio.modes import Modes
 from firmware.radio.parameter_service import ParameterService
-from firmware.radio.port import Port
+from firmware.radio.port import BUFFER_BYTES, Port
+from firmware.radio.signing import Signing
 from firmware.radio.streams import Streams
 from firmware.radio.telemetry import Telemetry
+from firmware.radio.usb_link import UsbLink
 from firmware.settings import store
 from firmware.settings.parameters import Parameters
 from firmware.settings.settings import Settings
@@ -53,6 +57,8 @@ from viper import TYPE_CHECKING
 if TYPE_CHECKING:
     from typing import Any
 
+    from firmware.loop.journal import Outbox
+
 
 class Craft:
     """`board` is the board's file. At the REPL, this is `craft`."""
@@ -69,6 +75,7 @@ class Craft:
         self._make_tick()
         self._make_main_loop(board)
         try:
+            self._make_usb_link()
             self._make_radio(board)
         except Exception as error:  # it can fly without
             self.main_loop.report(error)
@@ -176,10 +183,9 @@ class Craft:
         if self.sensors.imu:
             self.main_loop.slow_tasks.append(Thermometer(self.sensors.imu, self.ahrs).poll)
 
-    def _make_radio(self, board: "Any") -> None:
+    def _make_usb_link(self) -> None:
         status, supervisor, settings = self.status, self.supervisor, self.settings
-        self.port = port = Port(board.RADIO_UART[0], self.parameters.whole(b"RADIO_BAUD"))
-        telemetry = Telemetry(
+        self.telemetry = Telemetry(
             status=status,
             signals=self.signals,
             ahrs=self.ahrs,
@@ -189,9 +195,20 @@ class Craft:
             battery=self.battery,
             ppm=self.ppm,
             escs=self.escs,
+            modes=Modes(status, self.parameters),
         )
-        streams = Streams(port, telemetry)
         calibration = Calibration(status, self.ahrs, settings)
-        commands = Commands(port, streams, GroundCommands(supervisor, settings, self.battery, calibration))
-        self.link = Link(port, streams, commands, ParameterService(port, settings), self.journal)
+        self.ground_commands = GroundCommands(supervisor, settings, self.battery, calibration)
+        self.main_loop.fast_tasks.append(UsbLink(self.main_loop.usb, self.journal, self._make_link).poll)
+
+    def _make_radio(self, board: "Any") -> None:
+        baud, pairing = self.parameters.whole(b"RADIO_BAUD"), self.settings.pairing
+        signing = Signing(pairing, self.supervisor) if pairing.key else None
+        self.port = Port(UART(board.RADIO_UART[0], baud, rxbuf=BUFFER_BYTES), baud, signing)
+        self.link = self._make_link(self.port, self.journal.for_radio)
         self.main_loop.fast_tasks.append(self.link.poll)
+
+    def _make_link(self, port: Port, outbox: "Outbox") -> Link:
+        streams = Streams(port, self.telemetry)
+        commands = Commands(port, streams, self.ground_commands)
+        return Link(port, streams, commands, ParameterService(port, self.settings), outbox)

@@ -22,6 +22,18 @@ def pytest_runtest_setup(item):
             pytest.skip(str(reason))
 
 
+@pytest.fixture(autouse=True, scope="session")
+def _never_the_users_own_keys(tmp_path_factory):
+    os.environ["XDG_CONFIG_HOME"] = str(tmp_path_factory.mktemp("config"))
+
+
+@pytest.fixture
+def config(tmp_path, monkeypatch):
+    """For a test that keeps keys."""
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "config"))
+    return tmp_path / "config"
+
+
 @pytest.fixture(params=["host", pytest.param("m4", marks=pytest.mark.m4)])
 def engine(request):
     return request.param

@@ -18,6 +18,7 @@ from unittest import mock
 import numpy as np
 
 from viperfly import cli
+from viperfly.ground.port import KNOCK
 from viperfly.rotation import from_angles, multiply
 from viperfly.sim.clock import SECOND
 from viperfly.sim.operator import POSES_DEG
@@ -73,6 +74,29 @@ class VirtualPort:
         pass
 
 
+class VirtualUsb(VirtualPort):
+    """The board's USB port, which is kept awake as a real one is."""
+
+    name = "the simulated USB"
+
+    def __init__(self, simulation):
+        self._simulation = simulation
+        self._usb = simulation.world.mcu.usb
+        self._knocked_s = -math.inf
+
+    def read(self, timeout_s):
+        if self.now_s() - self._knocked_s >= 1:
+            self._knocked_s = self.now_s()
+            self.write(KNOCK)
+        self._simulation.run_for(_STEP_S)
+        data = bytes(self._usb.printed)
+        self._usb.printed.clear()
+        return data
+
+    def write(self, data):
+        self._usb.type(data)
+
+
 @dataclass
 class Outcome:
     status: int
@@ -112,11 +136,11 @@ class SimulatedUser:
         self._last_text = ""
         self._answer_is_ready = threading.Event()
 
-    def run(self, *words):
+    def run(self, *words, port=VirtualPort):
         """`viperfly WORDS...`, with no need for --port."""
         screen, errors = _Screen(self._read), io.StringIO()
         with (
-            mock.patch("viperfly.ground.port.open_port", lambda name, baud: VirtualPort(self.simulation)),
+            mock.patch("viperfly.ground.port.open_port", lambda name, baud: port(self.simulation)),
             mock.patch("builtins.input", self._type),
             contextlib.redirect_stdout(screen),
             contextlib.redirect_stderr(errors),

@@ -5,19 +5,23 @@ from collections import deque
 import machine
 
 from drivers import backup
-from viper import const
+from viper import TYPE_CHECKING, const
+
+if TYPE_CHECKING:
+    Outbox = deque[tuple[int, str] | bytes]  # a severity and a text, or a parameter's name
 
 # MAVLink's severities.
 _CRITICAL = const(2)
 WARNING = const(4)
-_INFO = const(6)
+INFO = const(6)
 
 
 class Journal:
-    """Prints each message on USB, and keeps it in `unsent` for the radio."""
+    """Prints each message on USB, and keeps it in each link's outbox."""
 
     def __init__(self) -> None:
-        self.unsent: deque[tuple[int, str]] = deque((), 8)
+        self.for_radio: Outbox = deque((), 8)
+        self.for_usb: Outbox | None = None
         self.last_fault = ""  # outlives a reset
         if machine.reset_cause() == machine.WDT_RESET:
             self.fault("watchdog reset")
@@ -26,7 +30,7 @@ class Journal:
             self.warn("last fault: " + self.last_fault)
 
     def inform(self, text: str) -> None:
-        self._post(_INFO, text)
+        self._post(INFO, text)
 
     def warn(self, text: str) -> None:
         self._post(WARNING, text)
@@ -36,6 +40,15 @@ class Journal:
         backup.write(text)
         self._post(_CRITICAL, "Fault: " + text)
 
+    def announce(self, name: bytes) -> None:
+        """Have the links send a parameter that the craft has changed by itself."""
+        self._send(name)
+
     def _post(self, severity: int, text: str) -> None:
-        self.unsent.append((severity, text))
+        self._send((severity, text))
         print(text)
+
+    def _send(self, news: "tuple[int, str] | bytes") -> None:
+        self.for_radio.append(news)
+        if self.for_usb is not None:
+            self.for_usb.append(news)

@@ -2,9 +2,8 @@
 
 from time import sleep_ms, ticks_add, ticks_diff, ticks_ms
 
-from pyb import USB_VCP
-
 from firmware.loop.journal import Journal
+from firmware.loop.usb import Usb
 from firmware.tick.supervisor import Supervisor
 from viper import TYPE_CHECKING, const
 
@@ -14,7 +13,6 @@ if TYPE_CHECKING:
 _PAUSE_MS = const(5)
 _SLOW_PERIOD_MS = const(50)
 _QUIET_AFTER_ERROR_MS = const(5000)
-_CTRL_C = const(b"\x03")
 
 
 class MainLoop:
@@ -25,7 +23,7 @@ class MainLoop:
         self.slow_tasks: list[Callable[[], object]] = []  # about 20 times a second
         self.supervisor = supervisor
         self.journal = journal
-        self._usb = USB_VCP()
+        self.usb = Usb()
         self._running = True
         self._error_ms = ticks_add(ticks_ms(), -_QUIET_AFTER_ERROR_MS)
 
@@ -49,12 +47,11 @@ class MainLoop:
     def _poll_usb(self) -> None:
         """Ctrl-C is read as data, so that it can be ignored while motors may turn."""
         supervisor = self.supervisor
-        while self._running and self._usb.any():
-            if self._usb.read(1) == _CTRL_C:
-                supervisor.veto = "stopped by USB"  # first, so that it cannot arm after the check
-                self._running = not supervisor.motors_stopped()
-                if self._running:
-                    print("viperfly is armed: Ctrl-C ignored")
+        if self.usb.interrupted():
+            supervisor.veto = "stopped by USB"  # first, so that it cannot arm after the check
+            self._running = not supervisor.motors_stopped()
+            if self._running:
+                print("viperfly is armed: Ctrl-C ignored")
 
     def report(self, error: Exception) -> None:
         if not 0 <= ticks_diff(ticks_ms(), self._error_ms) < _QUIET_AFTER_ERROR_MS:

@@ -74,9 +74,12 @@ class Calibration:
         offset_x = parameters[b"ACC_OFS_X"] + totals[0] * m_s2_per_total / parameters[b"ACC_SCALE_X"]
         offset_y = parameters[b"ACC_OFS_Y"] + totals[1] * m_s2_per_total / parameters[b"ACC_SCALE_Y"]
         # Both or neither: the second is checked before the first is set.
-        return (
+        refusal = (
             parameters.objection(b"ACC_OFS_Y", offset_y)
             or settings.set(b"ACC_OFS_X", offset_x)
             or settings.set(b"ACC_OFS_Y", offset_y)
-            or ""
         )
+        if not refusal:
+            settings.journal.announce(b"ACC_OFS_X")
+            settings.journal.announce(b"ACC_OFS_Y")
+        return refusal or ""

@@ -106,6 +106,7 @@ class GroundCommands:
             return
         if action == _RESET:
             self.settings.reset()
+        self.settings.restore.end()
         self.settings.unsaved = True
         command.answer(ACCEPTED if self.settings.save(force=action == _RESET) else FAILED)
 

@@ -3,33 +3,31 @@
 Nothing is queued. A request is read only when there is room to answer it, and is answered at once.
 """
 
-from firmware.loop.journal import Journal
-from firmware.radio import messages
+from firmware.radio import courtesies, messages
 from firmware.radio.commands import Commands
 from firmware.radio.mavlink import Request
 from firmware.radio.parameter_service import ParameterService
 from firmware.radio.port import Port
 from firmware.radio.streams import Streams
-from viper import const
+from viper import TYPE_CHECKING
 
-_MISSIONS_UNSUPPORTED = const(3)
+if TYPE_CHECKING:
+    from firmware.loop.journal import Outbox
 
 
 class Link:
     def __init__(
-        self, port: Port, streams: Streams, commands: Commands, parameters: ParameterService, journal: Journal
+        self, port: Port, streams: Streams, commands: Commands, parameters: ParameterService, outbox: "Outbox"
     ) -> None:
         self.port = port
         self.streams = streams
         self.commands = commands
         self.parameters = parameters
-        self.journal = journal
+        self.outbox = outbox
         self._answers = {
             messages.PARAM_REQUEST_READ: parameters.read,
             messages.PARAM_REQUEST_LIST: parameters.begin_list,
             messages.PARAM_SET: parameters.set,
-            messages.MISSION_REQUEST_LIST: self._list_no_mission,
-            messages.MISSION_COUNT: self._refuse_mission,
             messages.REQUEST_DATA_STREAM: streams.request_group,
             messages.COMMAND_INT: commands.obey,
             messages.COMMAND_LONG: commands.obey,
@@ -48,28 +46,37 @@ class Link:
             return True
         if not port.has_room_to_answer():
             return False
-        if has_turn and self.journal.unsent:
-            port.say(*self.journal.unsent.popleft())
+        if has_turn and self.outbox:
+            self._pass_on(self.outbox.popleft())
             return True
         if request := port.receive():
-            self._answers[request.message](request)
+            self._take(request)
             return True
-        return has_turn and port.has_room_to_stream() and self._stream()
+        return (has_turn and port.has_room_to_stream() and self._stream()) or port.has_more()
+
+    def _pass_on(self, news: "tuple[int, str] | bytes") -> None:
+        if isinstance(news, bytes):
+            self.parameters.echo(news)
+        else:
+            self.port.say(*news)
+
+    def _take(self, request: Request) -> None:
+        port, message = self.port, request.message
+        if port.signing and not port.signing.rule_out_replay():
+            port.warn("refused: the time cannot be stored")
+        elif message in self._answers:
+            self._answers[message](request)
+        else:
+            courtesies.ANSWERS[message](port, request)
+            if request.fields[-1] == b"@PARAM":  # MAVProxy would ask for the list, but a second later
+                self.parameters.begin_list(request)
 
     def _stream(self) -> bool:
         stream = self.streams.most_due()
-        if self.parameters.is_listing() and (self.port.sequence & 1 or not stream):  # every other turn
+        if self.parameters.is_listing() and (self.port.sequence & 7 or not stream):  # seven turns in eight
             self.parameters.list_next()
         elif stream:
             self.streams.send(stream)
         else:
             return False
         return True
-
-    def _list_no_mission(self, request: Request) -> None:
-        _, _, mission_type = request.fields
-        self.port.send(messages.MISSION_COUNT, (0,) + request.sender + (mission_type,))
-
-    def _refuse_mission(self, request: Request) -> None:
-        _, _, _, mission_type = request.fields
-        self.port.send(messages.MISSION_ACK, request.sender + (_MISSIONS_UNSUPPORTED, mission_type))

@@ -4,7 +4,7 @@ from firmware.radio.mavlink import Request
 from firmware.radio.messages import PARAM_VALUE
 from firmware.radio.port import Port
 from firmware.settings.parameters import index_of, known_name, name_at
-from firmware.settings.settings import Settings
+from firmware.settings.settings import CALIBRATED, Settings
 from viper import const
 
 _REAL32 = const(9)
@@ -24,14 +24,14 @@ class ParameterService:
 
     def list_next(self) -> None:
         self._listed += 1
-        self._echo(name_at(self._listed - 1))
+        self.echo(name_at(self._listed - 1))
 
     def read(self, request: Request) -> None:
         index, _, _, field = request.fields
         if 0 <= index < self._count:
-            self._echo(name_at(index))
+            self.echo(name_at(index))
         elif index < 0 and (name := known_name(field)):
-            self._echo(name)
+            self.echo(name)
 
     def set(self, request: Request) -> None:
         value, _, _, field, kind = request.fields
@@ -39,11 +39,17 @@ class ParameterService:
         if not name:
             self.port.warn("no such parameter")
             return
-        refusal = self.settings.set(name, value) if kind == _REAL32 else "not REAL32"
+        settings = self.settings
+        was_calibrated = settings.parameters[CALIBRATED]
+        refusal = (
+            settings.set(name, value, settings.restore.explains(name)) if kind == _REAL32 else "not REAL32"
+        )
         if refusal:
             self.port.warn(name.decode() + ": " + refusal)
-        self._echo(name)
+        if name != CALIBRATED and settings.parameters[CALIBRATED] != was_calibrated:
+            self.echo(CALIBRATED)  # ahead of the journal: a station that loads a file acts on the echo
+        self.echo(name)
 
-    def _echo(self, name: bytes) -> None:
+    def echo(self, name: bytes) -> None:
         value = self.settings.parameters[name]
         self.port.send(PARAM_VALUE, (value, self._count, index_of(name), name, _REAL32))

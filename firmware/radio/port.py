@@ -1,12 +1,11 @@
-"""The radio's serial port: whole messages in and out, and an account of what the air can carry."""
+"""A serial line to the ground: whole messages in and out, and an account of what the air can carry."""
 
 from time import ticks_ms
 
-from machine import UART
-
 from firmware.loop.journal import WARNING
-from firmware.radio.mavlink import Request, decode, encode
-from firmware.radio.messages import STATUSTEXT, Message
+from firmware.radio.mavlink import LONGEST_FRAME, Request, decode, encode
+from firmware.radio.messages import HEARTBEAT, RADIO_STATUS, STATUSTEXT, Message
+from firmware.radio.signing import Signing
 from firmware.tick.slots import TICKS_MASK
 from viper import TYPE_CHECKING, const
 
@@ -14,30 +13,44 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import Any
 
-_FASTEST_BAUD = const(57600)  # a faster serial port does not make the air any faster
+    from machine import UART
+
+    from firmware.loop.usb import Usb
+
+FASTEST_BAUD = const(57600)  # a faster serial port does not make the air any faster
 _HALF_DUPLEX_BAUD = const(19200)
 _BYTE_COST = const(22_000)  # in thousandths of a bit: ten bits a byte, on 45% of the line
 _BURST = const(200 * _BYTE_COST)
 _CYCLE_MS = const(730)  # out of step with retries every half or whole second
 _TALKING_MS = const(330)  # of each cycle; a half-duplex radio is deaf while it sends
-_BUFFER_BYTES = const(255)
-_READ_BYTES = const(96)  # more than the longest request
+_READ_BYTES = const(96)
+_MOST_SLOWDOWN = const(4)  # a radio's reports are not signed, so they must never stop the link
+_SLOWED_FOR_MS = const(5000)
+BUFFER_BYTES = const(511)  # for the UART: a full line's bytes, through the main loop's longest pause
 
 
 class Port:
-    def __init__(self, uart_number: int, baud: int) -> None:
+    """`slowdown` divides the pace while the radio's buffer is filling."""
+
+    def __init__(self, line: "UART | Usb", baud: int, signing: "Signing | None") -> None:
         self.half_duplex = baud <= _HALF_DUPLEX_BAUD
-        self.now_ms = 0  # never wraps
+        self.now_ms: int = ticks_ms()  # type: ignore[assignment]  # never wraps
         self.sequence = 0
-        self._uart = UART(uart_number, baud, rxbuf=_BUFFER_BYTES)
-        self._baud = min(baud, _FASTEST_BAUD)
-        self._credit = 0
-        self._unread = b""  # taken from the UART, and not yet understood
+        self.signing = signing
+        self.slowdown = 1
+        self._line = line
+        self._baud = min(baud, FASTEST_BAUD)
+        self._credit = self._reported_ms = 0
+        self._unread = b""  # taken from the line, and not yet understood
 
     def keep_time(self) -> None:
         elapsed_ms = (ticks_ms() - self.now_ms) & TICKS_MASK  # type: ignore[operator]
         self.now_ms += elapsed_ms
-        self._credit = min(self._credit + elapsed_ms * self._baud, _BURST)
+        if self.now_ms - self._reported_ms > _SLOWED_FOR_MS:
+            self.slowdown = 1
+        self._credit = min(self._credit + elapsed_ms * self._baud // self.slowdown, _BURST)
+        if self.signing:
+            self.signing.keep_time(elapsed_ms)
 
     def has_turn(self) -> bool:
         return not self.half_duplex or self.now_ms % _CYCLE_MS < _TALKING_MS
@@ -49,20 +62,34 @@ class Port:
     def has_room_to_stream(self) -> bool:
         return self._credit >= 0
 
+    def has_more(self) -> bool:
+        return self._line.any() >= _READ_BYTES
+
     def receive(self) -> "Request | None":
-        waiting = min(self._uart.any(), _READ_BYTES - len(self._unread))  # asking for more would wait
-        request, self._unread = decode(self._unread + ((waiting and self._uart.read(waiting)) or b""))
+        waiting = min(self._line.any(), _READ_BYTES, LONGEST_FRAME + _READ_BYTES - len(self._unread))
+        data = self._unread + ((waiting and self._line.read(waiting)) or b"")  # asking for more would wait
+        request, self._unread = decode(data, self.signing)
+        # These need no answer. A heartbeat is read for its signature, which tells the time.
+        while request and request.message in (HEARTBEAT, RADIO_STATUS):
+            if request.message is RADIO_STATUS:
+                self._heed_radio(request.fields[-1])
+            request, self._unread = decode(self._unread, self.signing)
         return request
 
     def send(self, message: Message, fields: "Sequence[Any]") -> None:
-        frame = encode(message, fields, self.sequence)
+        frame = encode(message, fields, self.sequence, self.signing)
         self.sequence = (self.sequence + 1) & 0xFF
         self._credit -= len(frame) * _BYTE_COST
         while frame:  # a long tick can outlast the write's timeout, which then comes back short
-            frame = frame[self._uart.write(frame) or 0 :]
+            frame = frame[self._line.write(frame) or 0 :]
 
     def say(self, severity: int, text: str) -> None:
         self.send(STATUSTEXT, (severity, text.encode()))
 
     def warn(self, text: str) -> None:
         self.say(WARNING, text)
+
+    def _heed_radio(self, free_percent: int) -> None:
+        step = _MOST_SLOWDOWN if free_percent < 20 else (free_percent < 50) - (free_percent > 90)
+        self.slowdown = min(max(self.slowdown + step, 1), _MOST_SLOWDOWN)
+        self._reported_ms = self.now_ms

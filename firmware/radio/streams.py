@@ -5,6 +5,7 @@ from firmware.radio.mavlink import Request
 from firmware.radio.messages import Message
 from firmware.radio.port import Port
 from firmware.radio.telemetry import Telemetry
+from firmware.tick.slots import MODE
 from viper import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
@@ -17,11 +18,16 @@ _RAW_SENSORS = const(1)
 _EXTENDED_STATUS = const(2)
 _RC_CHANNELS = const(3)
 _RAW_CONTROLLER = const(4)
+_POSITION = const(6)
 _EXTRA1 = const(10)
 _EXTRA2 = const(11)
+_EXTRA3 = const(12)
+_NO_GROUP = const(-1)
 
 _SHORTEST_MS = const(20)
+_MODE_MS = const(2000)
 _MADE_UP_MS = const(60)
+_SLOWEST_SLOWED_MS = const(999)  # what comes once a second, like the heartbeat, keeps its pace
 _NEVER_MS = const(1 << 28)
 
 
@@ -42,7 +48,12 @@ class Streams:
         self.telemetry = telemetry
         self.heartbeat = Stream(messages.HEARTBEAT, telemetry.heartbeat, _ALL, 1000)
         self.heartbeat.period_ms = self.heartbeat.usual_ms
-        self._version = Stream(messages.AUTOPILOT_VERSION, telemetry.version, _ALL, 0)  # only on request
+        self._on_request = [
+            Stream(messages.AUTOPILOT_VERSION, telemetry.version, _NO_GROUP, 0),
+            Stream(messages.PROTOCOL_VERSION, telemetry.protocol, _NO_GROUP, 0),
+        ]
+        self._mode = Stream(messages.CURRENT_MODE, telemetry.modes.current, _NO_GROUP, 0)
+        self._last_mode = telemetry.status[MODE]
         self._adjustable = [
             Stream(messages.SYS_STATUS, telemetry.health, _EXTENDED_STATUS, 1000),
             Stream(messages.RAW_IMU, telemetry.raw_imu, _RAW_SENSORS, 0),
@@ -51,15 +62,27 @@ class Streams:
             Stream(messages.RC_CHANNELS, telemetry.receiver, _RC_CHANNELS, 1000),
             Stream(messages.VFR_HUD, telemetry.flight, _EXTRA2, 1000),
             Stream(messages.ATTITUDE_TARGET, telemetry.targets, _RAW_CONTROLLER, 0),
+            Stream(messages.GLOBAL_POSITION_INT, telemetry.height, _POSITION, 1000),
+            Stream(messages.BATTERY_STATUS, telemetry.charge, _EXTRA3, 2000),
+            self._mode,
         ]
         for stream in self._adjustable:
             self._schedule(stream, 0)
 
     def keep_watch(self) -> None:
         self.telemetry.keep_watch(self.port.now_ms)
+        mode = self.telemetry.status[MODE]
+        if mode != self._last_mode and self._mode.period_ms < _NEVER_MS:
+            self._mode.due_ms = self.port.now_ms - _MADE_UP_MS
+        self._last_mode = mode
+
+    def follow_mode(self) -> None:
+        """Only for a station that has asked for the modes: to older ones, the message is unknown."""
+        if self._mode.period_ms == _NEVER_MS:
+            self._schedule(self._mode, _MODE_MS)
 
     def find(self, number: float) -> "Stream | None":
-        for stream in self._adjustable + [self.heartbeat, self._version]:
+        for stream in self._adjustable + self._on_request + [self.heartbeat]:
             if stream.message.number == number:
                 return stream
         return None
@@ -73,7 +96,8 @@ class Streams:
 
     def send(self, stream: Stream) -> None:
         """A little lateness is made up for; more is forgotten, so that slow streams keep their turn."""
-        stream.due_ms = max(stream.due_ms, self.port.now_ms - _MADE_UP_MS) + stream.period_ms
+        slowdown = 1 if stream.period_ms > _SLOWEST_SLOWED_MS else self.port.slowdown
+        stream.due_ms = max(stream.due_ms, self.port.now_ms - _MADE_UP_MS) + stream.period_ms * slowdown
         if stream.period_ms < _NEVER_MS:
             self.send_once(stream)
 
@@ -91,7 +115,7 @@ class Streams:
     def request_group(self, request: Request) -> None:
         rate_hz, _, _, group, start = request.fields
         for stream in self._adjustable:
-            if group in (_ALL, stream.group):
+            if group in (_ALL, stream.group) and stream is not self._mode:
                 self._schedule(stream, 1000 / rate_hz if rate_hz and start else -1)
 
     def _schedule(self, stream: Stream, period_ms: float) -> None:

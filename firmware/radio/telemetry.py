@@ -14,6 +14,7 @@ from drivers.esc import Escs
 from drivers.ppm import Ppm
 from drivers.slots import ACCEL_COUNTS, GYRO_COUNTS, IMU
 from firmware.loop.battery import Battery
+from firmware.radio.modes import Modes
 from firmware.tick.sensors import Sensors
 from firmware.tick.slots import (
     ARMED,
@@ -24,7 +25,6 @@ from firmware.tick.slots import (
     HAS_COMPASS,
     LINKED,
     LONGEST_TICK_US,
-    MODE,
     PERIOD_US,
     STATE,
 )
@@ -38,14 +38,15 @@ if TYPE_CHECKING:
 
 _QUADROTOR = const(2)
 _GENERIC_AUTOPILOT = const(0)
-_PILOTED = const(0x51)  # base mode: manual input, stabilised, with a custom mode
 _ARMED_FLAG = const(0x80)
 _MAVLINK_VERSION = const(3)
 _SYSTEM_STATES = const((3, 4, 5, 4, 6))  # by STATE: standby, active, critical, active, emergency
 _CAPABILITIES = const(0x2200A)  # float parameters, COMMAND_INT, MAVLink 2, integers cast to float
 _RELEASE = const(0x000100FF)  # 0.1.0, official
+_PROTOCOLS = const((200, 100, 200))  # in use, oldest, newest
 _IGNORE_ATTITUDE = const(0x80)
 _UNKNOWN = const(0xFFFF)
+_UNKNOWN_TEMPERATURE = const(0x7FFF)
 _UNKNOWN_STRENGTH = const(0xFF)
 _MOST_CHANNELS = const(18)
 _RECEIVER_SILENT_MS = const(200)
@@ -55,9 +56,15 @@ _IMU = const(0b11)
 _COMPASS = const(1 << 2)
 _BAROMETER = const(1 << 3)
 _RECEIVER = const(1 << 16)
+_FENCE = const(1 << 20)  # there is none, but MAVProxy takes one that is not healthy as breached
 _AHRS = const(1 << 21)
 _BATTERY = const(1 << 25)
 _READY_TO_ARM = const(1 << 28)
+
+# Of MAV_BATTERY_CHARGE_STATE.
+_CHARGE_UNDEFINED = const(0)
+_CHARGE_OK = const(1)
+_CHARGE_LOW = const(2)
 
 
 def _turned(values: "Any", start: int, scale: float) -> "Fields":
@@ -88,6 +95,7 @@ class Telemetry:
         battery: Battery,
         ppm: Ppm,
         escs: Escs,
+        modes: Modes,
     ) -> None:
         self.status = status
         self.signals = signals
@@ -98,6 +106,7 @@ class Telemetry:
         self.battery = battery
         self.ppm = ppm
         self.escs = escs
+        self.modes = modes
         self._now_ms = self._frames = self._heard_ms = 0
 
     def keep_watch(self, now_ms: int) -> None:
@@ -109,18 +118,21 @@ class Telemetry:
 
     def heartbeat(self) -> "Fields":
         status = self.status
-        base_mode = _PILOTED | _ARMED_FLAG * status[ARMED]
+        custom_mode, base_mode = self.modes.present()
         return (
-            status[MODE],
+            custom_mode,
             _QUADROTOR,
             _GENERIC_AUTOPILOT,
-            base_mode,
+            base_mode | _ARMED_FLAG * status[ARMED],
             _SYSTEM_STATES[status[STATE]],
             _MAVLINK_VERSION,
         )
 
     def version(self) -> "Fields":
         return _CAPABILITIES, 0, _RELEASE
+
+    def protocol(self) -> "Fields":
+        return _PROTOCOLS
 
     def health(self) -> "Fields":
         status, sensors, battery = self.status, self.sensors, self.battery
@@ -137,13 +149,12 @@ class Telemetry:
             | _READY_TO_ARM * (not self.supervisor.refusal)
         )
         load = min(1000 * status[LONGEST_TICK_US] // status[PERIOD_US], 1000)
-        battery_mv = min(int(1000 * battery.volts), _UNKNOWN) if battery.divider else _UNKNOWN
         return (
             present,
             present,
-            present & healthy,
+            present & healthy | _FENCE,
             load,
-            battery_mv,
+            self._battery_mv(),
             -1,
             0,
             0,
@@ -153,6 +164,13 @@ class Telemetry:
             0,
             -1,
         )
+
+    def charge(self) -> "Fields":
+        """With no cell measured, the first holds the whole voltage. Current and capacity are unknown."""
+        battery = self.battery
+        state = _CHARGE_LOW if battery.low else _CHARGE_OK if battery.divider else _CHARGE_UNDEFINED
+        cells_mv = (self._battery_mv(),) + (_UNKNOWN,) * 9
+        return (-1, -1, _UNKNOWN_TEMPERATURE) + cells_mv + (-1, 0, 0, 0, -1, 0, state)
 
     def raw_imu(self) -> "Fields":
         imu, compass = self.sensors.imu, self.sensors.compass
@@ -179,6 +197,13 @@ class Telemetry:
         altitude_m, climb_m_s = self._height[ALTITUDE_MM] / 1000, self._height[CLIMB_MM_S] / 1000
         return 0, 0, altitude_m, climb_m_s, int(heading_deg) % 360, 100 * self.signals[THROTTLE] // ONE
 
+    def height(self) -> "Fields":
+        """Stations read their altitude here, and take a latitude and longitude of zero as no position."""
+        _, _, heading_deg = self.ahrs.angles_deg()
+        altitude_mm = self._height[ALTITUDE_MM]
+        sink_cm_s = min(max(-self._height[CLIMB_MM_S] // 10, -0x7FFF), 0x7FFF)
+        return self._now_ms, 0, 0, altitude_mm, altitude_mm, 0, 0, sink_cm_s, int(100 * heading_deg) % 36000
+
     def targets(self) -> "Fields":
         """No heading is ever asked for, so it has the present one."""
         signals = self.signals
@@ -190,3 +215,6 @@ class Telemetry:
         return (
             (self._now_ms,) + _quaternion(roll, pitch, heading) + rates + (signals[THROTTLE] / ONE, ignored)
         )
+
+    def _battery_mv(self) -> int:
+        return min(int(1000 * self.battery.volts), _UNKNOWN) if self.battery.divider else _UNKNOWN

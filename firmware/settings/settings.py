@@ -5,11 +5,14 @@ from time import sleep_ms, ticks_diff, ticks_ms
 from drivers.watchdog import Watchdog
 from firmware.loop.journal import Journal
 from firmware.settings import store
+from firmware.settings.pairing import Pairing
 from firmware.settings.parameters import Parameters
+from firmware.settings.restore import Restore
 from firmware.settings.tuning import Tuning
 from firmware.tick.supervisor import Supervisor
 from viper import const
 
+CALIBRATED = const(b"ACC_CALIBRATED")
 _QUIET_BEFORE_SAVE_MS = const(1000)  # changes tend to come in bursts
 _EASING_STEPS = const(20)  # a second
 _SAVING = const("saving settings")
@@ -27,6 +30,10 @@ class Settings:
         journal: Journal,
     ) -> None:
         self.parameters = parameters
+        self.pairing = Pairing()
+        self.restore = Restore()
+        if not self.pairing.is_sound():
+            journal.warn("link key spoilt: run viperfly pair")
         self.unsaved = False
         self.tuning = tuning
         self.supervisor = supervisor
@@ -42,7 +49,7 @@ class Settings:
         """Why the settings do not allow arming."""
         return _SAVING if self.unsaved else self._problem
 
-    def set(self, name: bytes, value: float) -> "str | None":
+    def set(self, name: bytes, value: float, restored: bool = False) -> "str | None":
         """Returns the reason if the change is refused."""
         parameters = self.parameters
         objection = parameters.objection(name, value)
@@ -60,8 +67,11 @@ class Settings:
         self.unsaved = True
         self._changed_ms = ticks_ms()
         if name.startswith(b"IMU_AXIS_"):  # both calibrations were made in the old axes
-            parameters[b"ACC_CALIBRATED"] = 0
             self.tuning.forget_gyro_bias()
+            if parameters[CALIBRATED] and not restored:
+                parameters[CALIBRATED] = 0
+                self.journal.warn("ACC_CALIBRATED cleared: the IMU's axes changed")
+                self.journal.announce(CALIBRATED)
         if parameters.needs_reboot(name):
             self.journal.inform("reboot to apply the change")
         if not in_flight:
@@ -83,9 +93,12 @@ class Settings:
         """About 20 times a second."""
         if self._eased:
             self._ease()
+        self.restore.poll()
         if not self.supervisor.motors_stopped():
             self._changed_ms = ticks_ms()
         elif not 0 <= ticks_diff(ticks_ms(), self._changed_ms) < _QUIET_BEFORE_SAVE_MS:
+            self.unsaved |= self.pairing.wants_room  # which a new slot brings
+            self.pairing.wants_room = False
             self.save()
 
     def save(self, force: bool = False) -> bool:
@@ -100,11 +113,13 @@ class Settings:
         self.unsaved = False  # even if it fails: trying for ever would ground the craft
         self.watchdog.relax()
         try:
-            problem = store.save(self.parameters, force)
+            problem = store.save(self.parameters, force, self.pairing.record())
         finally:
             self.watchdog.tighten()
         if problem:
             self.journal.warn("parameters NOT saved: " + problem)
+        else:
+            self.pairing.read()
         return not problem
 
     def _ease(self) -> None:

@@ -1,7 +1,8 @@
 """Parameters in flash, as a ring of records over two sectors. docs/storage.md has the format.
 
 A save only ever writes blank flash, and erases only the sector that does not hold the newest
-record, so a power cut at any moment leaves the old set or the new.
+record, so a power cut at any moment leaves the old set or the new. The rest of a record's slot is its
+annex, which holds the pairing.
 """
 
 import struct
@@ -39,6 +40,16 @@ def _newest() -> "tuple[int, int, int, int]":
     return max(map(_read_header, range(RING, _RING_END, _SLOT_BYTES)))
 
 
+def annex() -> "tuple[int, int]":
+    """Where the newest record's begins and ends; zeros if there is no record."""
+    _, _, count, address = _newest()
+    return (_annex_start(address, count), address + _SLOT_BYTES) if address else (0, 0)
+
+
+def _annex_start(address: int, count: int) -> int:
+    return address + (_HEADER_BYTES + count * _ENTRY_BYTES + 4 + 7) // 8 * 8
+
+
 def load(parameters: Parameters, warn: "Callable[[str], None]") -> None:
     """Names that are not stored keep their defaults, and stored names that are unknown are passed over."""
     sequence, version, count, address = _newest()
@@ -56,7 +67,7 @@ def load(parameters: Parameters, warn: "Callable[[str], None]") -> None:
             parameters[name] = value
 
 
-def save(parameters: Parameters, force: bool) -> "str | None":
+def save(parameters: Parameters, force: bool, annexed: bytes = b"") -> "str | None":
     """Returns what went wrong, if anything. May stop the chip for 2 s, so never while a motor may turn.
 
     Only with `force` does it supersede a record in a format that it cannot read.
@@ -74,6 +85,11 @@ def save(parameters: Parameters, force: bool) -> "str | None":
     if address % SECTOR_BYTES == 0:
         erase(address)
 
+    # The annex first: the record must not count without it.
+    annex_start = _annex_start(address, len(parameters.values))
+    program(annex_start, annexed)
+    if view(annex_start, len(annexed)) != annexed:
+        return "flash failed"
     record = bytearray(struct.pack(_HEADER, _MAGIC, _VERSION, len(parameters.values), sequence + 1))
     for name in names():
         record.extend(struct.pack(_ENTRY, name, parameters[name]))

@@ -8,10 +8,12 @@ import threading
 import pytest
 
 from viperfly import parameters
+from viperfly.sim.hardware import Hardware
 from viperfly.sim.scenario import Scenario
 from viperfly.sim.serve import serve
 from viperfly.sim.simulation import Simulation
 
+KEY = bytes(range(50, 82))
 LIGHT = {"LOOP_RATE_HZ": 250}  # cheaper to simulate, and all the same to the radio
 
 
@@ -20,6 +22,10 @@ def bench(stored=None, engine="host", hardware=None, **options):
         math.inf, parameters=LIGHT | (stored or {}), **({"hardware": hardware} if hardware else {})
     )
     return Simulation(scenario, engine, **{"logged": False} | options)
+
+
+def paired_bench(stored=None, **options):
+    return bench(stored, hardware=Hardware(link_key=KEY.hex()), **options)
 
 
 def lossy_bench(**options):

@@ -11,16 +11,25 @@ import subprocess
 import sys
 
 import pytest
-from ground_bench import bench, held, served
+from ground_bench import arm, bench, close_to, held, served
 from selenium import webdriver
-from selenium.common.exceptions import StaleElementReferenceException, TimeoutException
+from selenium.common.exceptions import (
+    ElementClickInterceptedException,
+    StaleElementReferenceException,
+    TimeoutException,
+)
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.wait import WebDriverWait
 
-from viperfly import cli
+from viperfly import cli, parameters
+from viperfly.estimation.calibration import FACES
+from viperfly.ground import parameter_file
+from viperfly.ground.edits import TUNE
 from viperfly.ground.frames import mavlink
+from viperfly.sim.operator import Operator
 
+NOT_YET = [StaleElementReferenceException, ElementClickInterceptedException]
 MARKUP = "<img src=x onerror=document.title=1><b>x</b>"
 FLAGS = (
     "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
@@ -30,12 +39,12 @@ WEBSOCKET["Sec-WebSocket-Key"] = "MDEyMzQ1Njc4OWFiY2RlZg=="
 
 
 @contextlib.contextmanager
-def tuning(*options):
+def tuning(*options, stale_s=60):
     """Gives the page's port. Ends it as a person would, and expects no complaint."""
     # A process started in the background inherits a SIGINT that is ignored.
     start = "import signal, sys; from viperfly import cli; from viperfly.ground import link, tuner; "
     # On a busy machine the simulated craft can stand still for seconds, which is no dropout.
-    start += "link.SILENCE_S = tuner._STALE_S = tuner._STREAM_STOPPED_S = 60; "
+    start += f"link.SILENCE_S = tuner._STREAM_STOPPED_S = 60; tuner._STALE_S = {stale_s}; "
     start += "signal.signal(signal.SIGINT, signal.default_int_handler); sys.exit(cli.main())"
     words = [sys.executable, "-c", start, "tune", "--no-browser", *options]
     with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
@@ -73,7 +82,7 @@ class Page:
         browser.get(f"http://127.0.0.1:{port}/")
 
     def until(self, condition):
-        wait = WebDriverWait(self.browser, 90, 0.3, [StaleElementReferenceException])
+        wait = WebDriverWait(self.browser, 90, 0.3, NOT_YET)
         try:
             return wait.until(lambda _: condition())
         except TimeoutException:
@@ -83,12 +92,22 @@ class Page:
         return self.browser.find_element(By.CSS_SELECTOR, f'[data-name="{name}"]')
 
     def control(self, label):
-        control = self.browser.find_element(By.CSS_SELECTOR, f':is(input, button)[aria-label="{label}"]')
+        selector = f':is(input, button)[aria-label="{label}"]'
+        control = self.until(lambda: self.browser.find_element(By.CSS_SELECTOR, selector))
         self.until(control.is_enabled)
         return control
 
     def shows(self, name, text):
         self.until(lambda: text in self.named(name).text)
+
+    def press(self, name):
+        def pressed():
+            if not (self.named(name).is_displayed() and self.named(name).is_enabled()):
+                return False
+            self.named(name).click()
+            return True
+
+        self.until(pressed)
 
     def type(self, name, text):
         field = self.control(name)
@@ -174,7 +193,120 @@ def test_the_simulated_craft_flies_steps_on_the_charts(chromium):
         page.shows("state", "ARMED")
         page.until(lambda: page.peaks("roll") == pytest.approx([15, 15], abs=3))
         page.shows("link", "100%")
+        page.until(lambda: page.peaks("altitude")[0] > 2)
+    page.shows("header", "no connection to viperfly tune")
+    assert not re.search("%|ARMED", page.named("header").text)
+    chromium.get("about:blank")
+    chromium.get_log("browser")  # its tries to reach the server
+
+
+def test_in_flight_it_asks_before_a_large_change_and_links_roll_and_pitch(chromium):
+    with bench() as craft:
+        craft.world.receiver.sticks["throttle"] = 1000
+        assert arm(craft)
+        craft.world.receiver.sticks["throttle"] = 1500
+        with served(craft) as radio, tuning("--port", f"tcp:127.0.0.1:{radio}", stale_s=5) as port:
+            page = Page(chromium, port)
+            page.shows("state", "ARMED")
+            page.type("RATE_ROLL_P", "0.7")
+            page.shows("question", "RATE_ROLL_P: 0.07 → 0.7  (10 times)")
+            ActionChains(chromium).send_keys(Keys.ENTER).perform()  # a second time, by mistake
+            page.until(lambda: not chromium.find_elements(By.CSS_SELECTOR, '[data-name="question"]'))
+            assert held(craft)["RATE_ROLL_P"] == pytest.approx(0.07)
+
+            page.press("linked")
+            page.type("RATE_PITCH_I", "0.5")
+            page.shows("question", "RATE_ROLL_I: 0.15 → 0.5")
+            page.press("send")
+            page.shows("undo", "Undo 2 changes")
+            assert (held(craft)["RATE_ROLL_I"], held(craft)["RATE_PITCH_I"]) == (0.5, 0.5)
+
+            craft.world.radio.loss_share = 1.0
+            page.shows("warnings", "no link")
+            page.shows("link", "lost")
+            assert not re.search("%|ARMED", page.named("header").text)
+            chromium.get("about:blank")
+
+
+def test_a_craft_is_set_up_from_the_page_alone(chromium, tmp_path):
+    chromium.execute_cdp_cmd(
+        "Browser.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(tmp_path)}
+    )
+    with (
+        bench({"ACC_CALIBRATED": 0}) as craft,
+        served(craft, speed=3) as radio,
+        tuning("--port", f"tcp:127.0.0.1:{radio}") as port,
+    ):
+        page = Page(chromium, port)
+        page.shows("open", "open link")
+        page.press("set up")
+        check_set_up(page, craft)
+        page.press("parameters")
+        check_parameters(page, craft, tmp_path)
+        assert chromium.get_log("browser") == []
         chromium.get("about:blank")
+
+
+def check_set_up(page, craft):
+    world = craft.world
+    page.shows("arming", "Will not arm: calibrate accel\nCalibrate the accelerometer.")
+    page.press("accelerometer")
+    hands = Operator(world, lambda _: None)
+    for pose in FACES:
+        page.shows("step" if pose != "level" else "earlier steps", f"Rest the craft {pose}.")
+        hands.obey(pose)
+    page.shows("step", "Accelerometer calibrated")
+    hands.obey("level")
+    world.receiver.sticks["throttle"] = 1700
+    page.until(lambda: re.fullmatch(r"3 throttle\n1(69|70)\d us", page.named("channel 3").text))
+    page.shows("arming", "throttle not low\nMove the throttle fully down.")
+    world.receiver.sticks["throttle"] = 1000
+    page.shows("arming", "Ready to arm")
+
+    page.press("escs")
+    page.shows("step", "Are ALL the propellers off?")
+    page.press("stop")
+    page.shows("step", "Stopped.")
+    page.shows("output 1", "1 front right\n1000 us")
+    world.receiver.sticks["arm"] = 2000
+    page.shows("output 4", "4 rear right\n10")
+    page.until(lambda: "1000 us" not in page.named("output 4").text)
+    world.receiver.sticks["arm"] = 1000
+    page.shows("state", "disarmed")
+
+
+def check_parameters(page, craft, folder):
+    def shown():
+        rows = page.browser.find_elements(By.CSS_SELECTOR, ".parameter-row:not(.hidden) .parameter")
+        return [row.get_attribute("data-name") for row in rows]
+
+    def upload(path):
+        page.browser.find_element(By.CSS_SELECTOR, "input[type=file]").send_keys(str(path))
+
+    page.until(lambda: shown() == list(parameters.table()))
+    page.control("search").send_keys("serial SPEED")
+    page.until(lambda: shown() == ["RADIO_BAUD"])
+    page.press("save all")
+    page.press("save tune")
+    backup, tune = folder / "viperfly.param", folder / "viperfly-tune.param"
+    page.until(lambda: backup.exists() and tune.exists())
+    assert parameter_file.read(backup) == close_to(held(craft))
+    assert list(parameter_file.read(tune)) == TUNE
+
+    page.type("RADIO_BAUD", "9600")
+    page.shows("RADIO_BAUD", "reboot the craft to apply RADIO_BAUD")
+    assert held(craft)["RADIO_BAUD"] == 9600
+    (folder / "px4.params").write_text("1\t1\tMC_ROLLRATE_P\t0.15\t9\n")
+    page.browser.execute_script("HTMLInputElement.prototype.click = () => window.chooserOpened = true")
+    page.press("load")
+    assert page.browser.execute_script("return window.chooserOpened")
+    upload(folder / "px4.params")
+    page.shows("file", "px4.params is a PX4 parameter file")
+    upload(backup)
+    page.shows("question", "RADIO_BAUD: 9600 → 57600")
+    page.press("send")
+    page.shows("file", "changed 1 from viperfly.param")
+    assert parameter_file.read(backup) == close_to(held(craft))
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import contextlib
 
-from pymavlink.dialects.v20 import common as mav
+from pymavlink.dialects.v20 import development as mav
 
 from viperfly.quality.plans import take_off
 from viperfly.sim import scenario
@@ -11,17 +11,25 @@ from viperfly.sim.simulation import Simulation
 SLOW_TICK = {"LOOP_RATE_HZ": 250}  # half the cost to simulate; test_radio_on_m4.py has the full rate
 TAKE_OFF = [{"t": event.time_s, "sticks": event.sticks} for event in take_off(4.0, 1.8)]
 
+KEY = bytes(range(100, 132))
+PAIRED = {"hardware": {"link_key": KEY.hex()}}
+
 
 class Station:
-    def __init__(self, simulation):
+    """With a `key` it signs, and hears only what pymavlink finds well signed."""
+
+    def __init__(self, simulation, key=None):
         self.simulation = simulation
         self.world = simulation.world
         self.mav = mav.MAVLink(self, 255, 190)
         self.mav.robust_parsing = True
+        self.mav.signing.secret_key, self.mav.signing.sign_outgoing = key, bool(key)
         self.heard = []
+        self.sent = []
         self._unread = b""
 
     def write(self, data):
+        self.sent.append(data)
         self.world.radio.send(data)
 
     def listen(self, duration_s):
@@ -69,8 +77,8 @@ class Station:
         """pymavlink would lose the frame that follows a cut one, so it gets one candidate at a time."""
         data = self._unread + data
         while (start := data.find(b"\xfd")) >= 0 and len(data) >= start + 12:
-            end = start + 12 + data[start + 1]
-            if data[start + 2 : start + 4] + data[start + 5 : start + 7] == b"\0\0\1\1" and end < start + 80:
+            end = start + 12 + data[start + 1] + 13 * data[start + 2]
+            if data[start + 3 : start + 4] + data[start + 5 : start + 7] == b"\0\1\1" and end < start + 93:
                 if len(data) < end:
                     break
                 with contextlib.suppress(mav.MAVError):
@@ -91,7 +99,7 @@ def station(engine="host", events=(), parameters=None, start_s=1.0, document=Non
     stored = SLOW_TICK | (parameters or {})
     plan = scenario.parse({"duration": 600, "event": list(events), "parameters": stored, **(document or {})})
     with Simulation(plan, engine, **options) as simulation:
-        ground = Station(simulation)
+        ground = Station(simulation, bytes.fromhex(plan.hardware.link_key) or None)
         if start_s:
             ground.until(start_s)
         yield ground

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pymavlink.dialects.v10 import common as mav1
-from pymavlink.dialects.v20 import common as mav
+from pymavlink.dialects.v20 import development as mav
 
 from viperfly import onboard
 
@@ -15,8 +15,11 @@ importer = onboard.Importer(checked=True)
 codec, messages = importer.load("firmware.radio.mavlink"), importer.load("firmware.radio.messages")
 ROWS = {name: row for name, row in vars(messages).items() if isinstance(row, messages.Message)}
 
-REQUESTS = (20, 21, 23, 43, 44, 66, 75, 76)
-REPORTS = (0, 1, 22, 27, 30, 36, 44, 47, 65, 74, 77, 83, 148, 253)
+REQUESTS = (4, 20, 21, 23, 43, 44, 45, 66, 75, 76)
+FOR_EVERYONE = (0, 109)
+REPORTS = (0, 1, 4, 22, 27, 30, 33, 36, 44, 47, 65, 74, 77, 83, 147, 148, 253, 435, 436)
+# pymavlink lacks the first, and the newer fields of the second; it takes the third's payload as plain bytes.
+TESTED_AS_ANSWERS = ("PROTOCOL_VERSION", "TIMESYNC", "FILE_TRANSFER_PROTOCOL")
 
 
 def packed(message, dialect=mav):
@@ -42,14 +45,14 @@ def spelt_out(layout):
     return [kind for count, kind in re.findall(r"(\d*)([a-zA-Z])", layout) for _ in range(int(count or 1))]
 
 
-@pytest.mark.parametrize("name", ROWS)
+@pytest.mark.parametrize("name", [name for name in ROWS if name not in TESTED_AS_ANSWERS])
 def test_each_row_of_the_table_is_as_pymavlink_has_it(name):
     row, kind = ROWS[name], mav.mavlink_map[getattr(mav, f"MAVLINK_MSG_ID_{name}")]
     assert (row.number, row.checksum_byte) == (kind.id, kind.crc_extra)
     ours = spelt_out(row.layout.decode())
     assert ours == spelt_out(kind.unpacker.format)[: len(ours)]
-    assert (row.target is not None) == (row.number in REQUESTS)
-    if row.target is not None:
+    assert (row.target is not None) == (row.number in REQUESTS + FOR_EVERYONE)
+    if row.number in REQUESTS:
         assert kind.ordered_fieldnames[row.target :][:2] == ["target_system", "target_component"]
 
 
@@ -102,9 +105,9 @@ def test_no_flipped_bit_or_lost_byte_gets_through():
         assert len(decode_all([data, frame])) == 1
 
 
-def test_signed_frames_and_the_radios_own_reports_are_passed_over():
+def test_with_no_key_signed_frames_are_passed_over_and_the_radios_reports_are_read():
     signer = mav.MAVLink(None, 250, 190)
     signer.signing.secret_key, signer.signing.sign_outgoing = bytes(32), True
     signed = mav.MAVLink_param_request_list_message(1, 1).pack(signer)
     status = packed(mav.MAVLink_radio_status_message(*[0xFD] * 7))
-    assert [request.message.number for request in decode_all([signed, status, set_request()])] == [23]
+    assert [request.message.number for request in decode_all([signed, status, set_request()])] == [109, 23]

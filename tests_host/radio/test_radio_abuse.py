@@ -41,7 +41,7 @@ def test_a_megabyte_of_junk_raises_nothing_changes_nothing_and_grows_nothing():
         with mock.patch.object(mcu, "sleep_ms", lambda _: mcu.sleep_us(200)):  # so that it reads faster
             pour(ground, 1 << 20, 1, watch)
         assert len(of("COMMAND_ACK", ground.heard)) > 100
-        assert max(sizes) < 256
+        assert max(sizes) < 280 + 96 + 30  # the longest frame, one read, and the tables
         assert_unharmed(ground, *before)
 
 

@@ -43,7 +43,7 @@ def test_every_command_is_acknowledged_and_none_arms():
         assert [(ack.command, ack.target_system, ack.target_component) for ack in acks] == [
             (number, 255, 190) for number in numbers
         ]
-        assert [ack.command for ack in acks if ack.result == ACCEPTED] == [520]
+        assert [ack.command for ack in acks if ack.result == ACCEPTED] == [401, 519, 520]
 
         assert ground.command(mav.MAV_CMD_COMPONENT_ARM_DISARM, 1, 21196) == DENIED
         ground.mav.set_mode_send(1, mav.MAV_MODE_FLAG_SAFETY_ARMED, 0)

@@ -65,12 +65,14 @@ def check_ticks_in_a_flood(ground):
 
     ground.simulation.engine.on_callback = note
     assert ground.set("ANGLE_P", 6, timeout_s=0.5) == 6  # easing it in adds to the main loop's work
+    arrived, deliver = [], world.uart.deliver
+    world.uart.deliver = lambda byte: (arrived.append(byte), deliver(byte))
     world.radio.flooding = True
     messages = ground.listen(1.5)
     world.radio.flooding, ground.simulation.engine.on_callback = False, None
 
     assert ground.simulation.console == "Armed\n"
-    assert world.uart.overruns  # more came in than the main loop could take
+    assert len(arrived) / 1.5 > 2700  # all that the radios carry
     assert {"HEARTBEAT", "PARAM_VALUE", "COMMAND_ACK"} <= {message.get_type() for message in messages}
     attitude = of("ATTITUDE", messages)[-1]
     roll_deg, pitch_deg = log["roll"][-1], log["pitch"][-1]

@@ -152,7 +152,7 @@ def test_a_craft_with_no_sensors_still_reports():
     with station(document=hardware) as ground:
         ground.mav.request_data_stream_send(1, 1, mav.MAV_DATA_STREAM_ALL, 5, 1)
         messages = ground.listen(1.5)
-        assert len(counted(messages).keys() - {"STATUSTEXT"}) == 8
+        assert len(counted(messages).keys() - {"STATUSTEXT"}) == 10
         assert not of("SYS_STATUS", messages)[-1].onboard_control_sensors_present & 0b1100
         assert "main loop" not in ground.simulation.console
 
@@ -160,6 +160,7 @@ def test_a_craft_with_no_sensors_still_reports():
 def test_stream_rates_follow_requests():
     with station() as ground:
         usual = {"HEARTBEAT": 4, "SYS_STATUS": 4, "ATTITUDE": 20, "RC_CHANNELS": 4, "VFR_HUD": 4}
+        usual |= {"GLOBAL_POSITION_INT": 4, "BATTERY_STATUS": 2}
         assert counted(ground.listen(4)) == pytest.approx(usual, abs=1)
 
         ground.mav.request_data_stream_send(1, 1, mav.MAV_DATA_STREAM_ALL, 4, 0)
@@ -190,7 +191,7 @@ def test_greedy_streams_are_thinned_to_fit_the_link(baud, capacity_b_s):
     assert set(np.diff([message.get_seq() for message in messages]) % 256) == {1}
     counts = counted(messages)
     assert counts.pop("HEARTBEAT") == pytest.approx(4, abs=1)
-    assert len(counts) == 7
+    assert len(counts) == 9
     assert max(counts.values()) - min(counts.values()) <= 2
 
 

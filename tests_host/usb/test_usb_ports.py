@@ -8,6 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 import serial
+from serial.tools import list_ports
 from usb_bench import Outcome
 
 from viperfly import cli
@@ -32,7 +33,7 @@ def silent_port():
 
 def plug_in(monkeypatch, vendors):
     ports = [SimpleNamespace(device=device, vid=vendor) for device, vendor in vendors.items()]
-    monkeypatch.setattr(repl.list_ports, "comports", lambda: ports)
+    monkeypatch.setattr(list_ports, "comports", lambda: ports)
 
 
 def test_no_board(refusal, monkeypatch):

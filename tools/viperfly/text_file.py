@@ -26,11 +26,14 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_lines(path: Path) -> list[str]:
-    content = read_bytes(path)
+    return lines_of(read_bytes(path), str(path))
+
+
+def lines_of(content: bytes, name: str) -> list[str]:
     # Names and numbers are ASCII in every code page, so a comment in an unknown one does no harm.
     text = content.decode(encoding_of(content[:256]), errors="replace")
     if "\0" in text:
-        raise UserError(f"{path} is not a text file")
+        raise UserError(f"{name} is not a text file")
     text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
     return re.split(r"\r*\n|\r", re.sub("[\ufeff\u200b\x1a]", "", text))
 

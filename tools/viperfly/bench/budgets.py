@@ -8,9 +8,9 @@ BUDGETS = {
     "tick_instructions_mean": ("at most", 8000),
     "tick_us_max": ("at most", 750),
     "tick_allocations": ("at most", 0),
-    "heap_free_bytes": ("at least", 40_000),
+    "heap_free_bytes": ("at least", 32_000),
     "stack_bytes": ("at most", 8192),
-    "flash_bytes": ("at most", 106_000),  # its sector holds 131,008
+    "flash_bytes": ("at most", 115_000),  # its sector holds 131,008
 }
 
 

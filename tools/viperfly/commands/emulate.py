@@ -14,6 +14,7 @@ from typing import BinaryIO
 
 from viperfly import build
 from viperfly.errors import UserError
+from viperfly.ground import frames
 from viperfly.m4 import runtime
 from viperfly.m4.cpu import FLASH_BYTES
 from viperfly.sim import operator
@@ -83,7 +84,12 @@ class _Console:
         threading.Thread(target=self._read_typing, daemon=True).start()
 
     def show(self, printed: bytes) -> None:
-        *lines, self._printed = (self._printed + printed).split(b"\n")
+        printed = self._printed + printed
+        for _, message in frames.scan(printed, complete=True):  # for a station that has just left
+            printed = printed.replace(message.get_msgbuf(), b"") if message else printed
+        whole = next(offset for offset, message in frames.scan(printed) if not message)
+        *lines, rest = printed[:whole].split(b"\n")
+        self._printed = rest + printed[whole:]
         for line in lines:
             text = "".join(filter(str.isprintable, line.decode(errors="replace")))
             if text.strip("> "):

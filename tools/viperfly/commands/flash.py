@@ -3,7 +3,7 @@
 import argparse
 
 from viperfly import build
-from viperfly.usb import board_file, repl
+from viperfly.usb import board_file, pairing, repl
 from viperfly.usb.upload import upload
 
 
@@ -15,7 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "(default: the one already on the board, else the one that its MicroPython suggests)",
     )
     parser.add_argument(
-        "--erase", action="store_true", help="format the board's filesystem first; the parameters stay"
+        "--erase",
+        action="store_true",
+        help="format the board's filesystem first; the parameters and the key stay",
     )
 
 
@@ -28,4 +30,5 @@ def run(arguments: argparse.Namespace) -> None:
 
     with repl.connect(arguments.port) as board:
         upload(board, arguments.board, erase=arguments.erase)
+        print(pairing.read_loaded(board).advise())
     print("the board is restarting")

@@ -11,7 +11,7 @@ from viperfly.estimation.output import check_outputs
 from viperfly.ground import parameter_file, port
 from viperfly.ground.link import Link, connect
 from viperfly.ground.parameter_file import spell
-from viperfly.ground.settings import CALIBRATED, Settings
+from viperfly.ground.settings import Settings, consequences
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -85,9 +85,12 @@ def _set(arguments: argparse.Namespace) -> None:
 
 def _save(arguments: argparse.Namespace) -> None:
     check_outputs([], arguments.file)
-    values = _fetch_all(arguments)
+    with _craft(arguments) as (_, settings):
+        values = settings.fetch_all()
     parameter_file.write(arguments.file, values)
     print(f"saved {len(values)} parameters to {arguments.file}")
+    if unsound := settings.count_unsound():
+        print(f"left out {unsound} that no viperfly would send: is someone else on the channel?")
 
 
 def _load(arguments: argparse.Namespace) -> None:
@@ -133,9 +136,5 @@ def _apply(arguments: argparse.Namespace, values: Mapping[str, float]) -> None:
         print("nothing to change")
     elif link.armed:
         print("the craft saves this once it is disarmed")
-    if changes.get(CALIBRATED) == (1, 0):
-        print("the craft will not arm until `viperfly calibrate accel` has been run")
-    if any(name.startswith("MAG_AXIS_") for name in changes) and "MAG_OFS_X" not in values:
-        print("the compass's calibration was made in the old axes: run `viperfly calibrate compass`")
-    if waiting := [name for name in changes if parameters.find(name).change == "reboot"]:
-        print(f"reboot the craft to apply {', '.join(waiting)}")
+    for advice in consequences(changes, values):
+        print(advice)

@@ -1,4 +1,4 @@
-"""`viperfly tune`: serve the live tuning page."""
+"""`viperfly tune`: serve the page that sets up and tunes a craft."""
 
 import argparse
 import contextlib
@@ -11,7 +11,8 @@ from viperfly.ground.link import connect
 from viperfly.ground.parameter_file import spell
 from viperfly.ground.tuner import Tuner
 
-_FAREWELL_S = 3.0  # for the craft's streams to be put back
+_FAREWELL_S = 3.0
+_UNDOING_S = 30.0  # for the craft's streams, and whatever is half changed, to be put back
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,26 +27,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     if arguments.sim == bool(arguments.port):
         raise UserError("give either --port, for a craft, or --sim, to try it with no hardware")
-    from viperfly.ground import page, page_server, practice  # a second's work, which --help need not wait for
+    from viperfly.ground import practice  # a second's work, which --help need not wait for
+    from viperfly.ground.page import frame, server
 
     with contextlib.ExitStack() as stack:
-        listener = stack.enter_context(page_server.listen(arguments.http_port))
+        listener = stack.enter_context(server.listen(arguments.http_port))
         name = stack.enter_context(practice.flying()) if arguments.sim else arguments.port
-        link = stack.enter_context(connect(name, arguments.baud))
+        link = stack.enter_context(connect(name, arguments.baud, [] if arguments.sim else None))
         tuner = Tuner(link, lambda: port.open_port(name, arguments.baud))
         thread = threading.Thread(target=tuner.run, daemon=True)
         thread.start()
-        stack.callback(thread.join, _FAREWELL_S)
+        stack.callback(lambda: thread.join(_UNDOING_S if tuner.connected else _FAREWELL_S))
         stack.callback(tuner.stop)
 
         def build_page() -> None:
-            page.Page(tuner, "simulated craft" if arguments.sim else name)
+            frame.Page(tuner, "simulated craft" if arguments.sim else name)
 
         address = f"http://127.0.0.1:{listener.getsockname()[1]}/"
         print(f"the tuning page is at {address} (Ctrl-C stops)", flush=True)
         if not arguments.no_browser:  # some browsers do not return until they are closed
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
-        page_server.serve(listener, build_page)
+        server.serve(listener, build_page)
 
     for changed, value in tuner.changed().items():
         print(f"{changed}: {spell(tuner.first_values[changed])} -> {spell(value)}")

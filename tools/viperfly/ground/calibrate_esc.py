@@ -2,9 +2,9 @@
 
 import contextlib
 
-from viperfly import console
 from viperfly.errors import UserError
 from viperfly.ground.frames import mavlink
+from viperfly.ground.guide import Guide
 from viperfly.ground.link import Link, command_message
 
 _FULL_US, _STOP_US = 2000, 1000
@@ -13,13 +13,13 @@ _PULSES_LAST_S = 3.0  # on the craft, unless renewed
 _LONGEST_UNCONFIRMED_S = 2.4  # leaves time for the radios' delay
 
 
-def calibrate_esc(link: Link) -> None:
-    console.confirm("The motors may run at full power. Are ALL the propellers off?", link.idle)
-    console.confirm("[1/3] Power the board from USB alone. Is the flight battery disconnected?", link.idle)
+def calibrate_esc(link: Link, guide: Guide) -> None:
+    guide.confirm("The motors may run at full power. Are ALL the propellers off?", link.idle)
+    guide.confirm("[1/3] Power the board from USB alone. Is the flight battery disconnected?", link.idle)
     with link.streaming({}):
         try:
             _send_pulses(link, _FULL_US)
-            console.ask(
+            guide.ask(
                 "[2/3] Connect the battery. As soon as the ESCs have beeped twice, press Enter.",
                 _FullPulses(link).renew,
             )
@@ -28,9 +28,9 @@ def calibrate_esc(link: Link) -> None:
                 _send_pulses(link, _STOP_US)
             raise
         _send_pulses(link, _STOP_US)
-        console.say("[3/3] The ESCs should now beep the battery's cells, and then give one long beep.")
+        guide.say("[3/3] The ESCs should now beep the battery's cells, and then give one long beep.")
         link.listen(_PULSES_LAST_S)
-    console.say(
+    guide.say(
         f"If all four did, they are calibrated from {_STOP_US} to {_FULL_US} us. Disconnect the battery."
     )
 

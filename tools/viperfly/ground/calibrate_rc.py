@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from viperfly import console
 from viperfly.compiler.source import known_in
 from viperfly.errors import UserError
 from viperfly.estimation.quaternion import Floats
-from viperfly.ground.frames import Message, mavlink
+from viperfly.ground.frames import mavlink
+from viperfly.ground.guide import Guide
 from viperfly.ground.link import Link
 from viperfly.ground.settings import Settings
+from viperfly.ground.telemetry import channels_us
 
 
 class _Control(NamedTuple):
@@ -42,7 +43,6 @@ _CONTROLS = (
     ),
     _Control("ARM", "Turn the arm switch on.", "Turn the arm switch off.", is_switch=True),
 )
-_MOST_CHANNELS = 12
 _PATIENCE_S = 60
 _STEADY_S, _STEADY_SAMPLES, _STEADY_US = 0.8, 4, 20
 _MOVED_US = 200
@@ -53,11 +53,11 @@ _FROZEN_US = 3
 _BEYOND_TRAVEL_US = known_in("firmware.tick.pilot")["_BEYOND_TRAVEL_US"]
 
 
-def calibrate_rc(link: Link) -> None:
+def calibrate_rc(link: Link, guide: Guide) -> None:
     settings = Settings(link)
     # The transaction keeps the craft from arming when the arm switch is tried.
     with settings.transaction() as transaction, link.streaming({"RC_CHANNELS": 10, "SYS_STATUS": 4}):
-        console.ask(
+        guide.ask(
             "Switch the transmitter on: sticks centred, throttle down, mode switch at angle,\n"
             "arm switch off. Then press Enter.",
             link.idle,
@@ -66,7 +66,9 @@ def calibrate_rc(link: Link) -> None:
         channels: dict[str, _Channel] = {}
         for step, control in enumerate(_CONTROLS, 1):
             taken = [channel.number - 1 for channel in channels.values()]
-            channels[control.name] = _find(link, control, f"[{step}/{len(_CONTROLS) + 1}]", rest_us, taken)
+            channels[control.name] = _find(
+                link, guide, control, f"[{step}/{len(_CONTROLS) + 1}]", rest_us, taken
+            )
         transaction.set(
             {
                 f"RC_{name}_{part}": value
@@ -75,19 +77,12 @@ def calibrate_rc(link: Link) -> None:
             }
         )
         verdict = _prove_failsafe(
-            link, f"[{len(_CONTROLS) + 1}/{len(_CONTROLS) + 1}]", settings, channels["ARM"]
+            link, guide, f"[{len(_CONTROLS) + 1}/{len(_CONTROLS) + 1}]", settings, channels["ARM"]
         )
     for name, (number, low_us, middle_us, high_us) in channels.items():
         direction = ", reversed" if high_us < low_us else ""
-        console.say(
-            f"{name.lower():8} channel {number:2}: {low_us:4} {middle_us:4} {high_us:4} us{direction}"
-        )
-    console.say(f"Transmitter calibrated. {verdict}")
-
-
-def _pulses_us(message: Message) -> list[int]:
-    count = min(message.chancount, _MOST_CHANNELS)
-    return [getattr(message, f"chan{number}_raw") for number in range(1, count + 1)]
+        guide.say(f"{name.lower():8} channel {number:2}: {low_us:4} {middle_us:4} {high_us:4} us{direction}")
+    guide.say(f"Transmitter calibrated. {verdict}")
 
 
 def _steady_pulses(link: Link, complaint: str) -> Iterator[Floats]:
@@ -97,7 +92,7 @@ def _steady_pulses(link: Link, complaint: str) -> Iterator[Floats]:
     for message in link.messages(_PATIENCE_S):
         if message.get_type() != "RC_CHANNELS":
             continue
-        pulses_us = _pulses_us(message)
+        pulses_us = channels_us(message)
         if not pulses_us or (window and len(pulses_us) != len(window[0][1])):
             window.clear()
             continue
@@ -113,13 +108,15 @@ def _steady_pulses(link: Link, complaint: str) -> Iterator[Floats]:
     raise UserError(complaint)
 
 
-def _find(link: Link, control: _Control, step: str, rest_us: Floats, taken: list[int]) -> _Channel:
-    console.say(f"{step} {control.to_high}")
-    index, high_us = _find_moved(link, control, rest_us, taken)
+def _find(
+    link: Link, guide: Guide, control: _Control, step: str, rest_us: Floats, taken: list[int]
+) -> _Channel:
+    guide.say(f"{step} {control.to_high}")
+    index, high_us = _find_moved(link, guide, control, rest_us, taken)
     middle_us = rest_us[index]
     direction = np.sign(high_us - middle_us)
 
-    console.say(f"      {control.to_low}")
+    guide.say(f"      {control.to_low}")
     for pulses_us in _steady_pulses(link, f"channel {index + 1} did not reach its other end"):
         low_us = pulses_us[index]
         if (low_us - high_us) * direction > 0:  # it had only paused on the way
@@ -137,7 +134,9 @@ def _find(link: Link, control: _Control, step: str, rest_us: Floats, taken: list
     return _Channel(index + 1, round(low_us), round(middle_us), round(high_us))
 
 
-def _find_moved(link: Link, control: _Control, rest_us: Floats, taken: list[int]) -> tuple[int, float]:
+def _find_moved(
+    link: Link, guide: Guide, control: _Control, rest_us: Floats, taken: list[int]
+) -> tuple[int, float]:
     warned = False
     for pulses_us in _steady_pulses(link, f"no free channel moved for {control.name.lower()}"):
         if len(pulses_us) != len(rest_us):
@@ -151,19 +150,19 @@ def _find_moved(link: Link, control: _Control, rest_us: Floats, taken: list[int]
             return int(first), float(pulses_us[first])
         if not warned:
             warned = True
-            console.say(
+            guide.say(
                 f"      Channels {first + 1} and {second + 1} both moved: move one, and turn mixes off."
             )
     raise AssertionError("the pulses end with an error")
 
 
-def _prove_failsafe(link: Link, step: str, settings: Settings, arm: _Channel) -> str:
+def _prove_failsafe(link: Link, guide: Guide, step: str, settings: Settings, arm: _Channel) -> str:
     """The verdict is the firmware's own, on the new end points."""
     if not _link_becomes(link, True, _SWITCH_OFF_S):
         raise UserError("the craft does not accept the receiver's pulses with these end points")
-    console.say(f"{step} Turn the arm switch on.")
+    guide.say(f"{step} Turn the arm switch on.")
     _wait_for_switch(link, arm, arm.high_us)
-    console.say("      Switch the transmitter off.")
+    guide.say("      Switch the transmitter off.")
     if _link_becomes(link, False, _SWITCH_OFF_S, _STAYS_S):
         _refuse_a_disarm(link, arm)
         verdict = "The craft sees when it is off."
@@ -173,10 +172,10 @@ def _prove_failsafe(link: Link, step: str, settings: Settings, arm: _Channel) ->
         verdict = f"Its loss is NOT seen at once, only after {frozen_s:g} s of frozen pulses in flight."
     else:
         raise UserError(_unseen("the receiver repeats the same pulses") + ", or failing that set RC_FROZEN_S")
-    console.say("      Switch the transmitter on again.")
+    guide.say("      Switch the transmitter on again.")
     if not _link_becomes(link, True, _PATIENCE_S):
         raise UserError("the transmitter did not come back")
-    console.say("      Turn the arm switch off.")
+    guide.say("      Turn the arm switch off.")
     _wait_for_switch(link, arm, arm.low_us)
     return verdict
 
@@ -191,7 +190,7 @@ def _refuse_a_disarm(link: Link, arm: _Channel) -> None:
     """The firmware obeys a sound "off" on the arm channel, whatever the other channels say."""
     direction = np.sign(arm.high_us - arm.low_us)
     for message in link.messages(1):
-        pulses_us = _pulses_us(message) if message.get_type() == "RC_CHANNELS" else []
+        pulses_us = channels_us(message) if message.get_type() == "RC_CHANNELS" else []
         if len(pulses_us) >= arm.number:
             width_us = pulses_us[arm.number - 1]
             is_sound = (arm.low_us - width_us) * direction <= _BEYOND_TRAVEL_US
@@ -222,6 +221,6 @@ def _link_becomes(link: Link, good: bool, patience_s: float, stays_s: float = 0)
 
 
 def _frozen(link: Link) -> bool:
-    frames = [_pulses_us(one) for one in link.messages(_STAYS_S) if one.get_type() == "RC_CHANNELS"]
+    frames = [channels_us(one) for one in link.messages(_STAYS_S) if one.get_type() == "RC_CHANNELS"]
     alike = len(frames) >= _STEADY_SAMPLES and len(set(map(len, frames))) == 1 and frames[0]
     return bool(alike and np.ptp(frames, axis=0).max() <= _FROZEN_US)

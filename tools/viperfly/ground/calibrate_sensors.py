@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from viperfly import console
 from viperfly.errors import UserError
 from viperfly.estimation import calibration
 from viperfly.estimation.quaternion import Floats, unit
 from viperfly.ground import raw_imu
 from viperfly.ground.frames import mavlink
+from viperfly.ground.guide import Guide
 from viperfly.ground.link import Link
 from viperfly.ground.raw_imu import Sample
 from viperfly.ground.settings import CALIBRATED, Settings
@@ -31,29 +31,29 @@ _SIDES = {(1, 0, 0): "right", (-1, 0, 0): "left", (0, 1, 0): "forward", (0, -1, 
 _SIDES |= {(0, 0, 1): "up", (0, 0, -1): "down"}
 
 
-def calibrate_accel(link: Link) -> None:
+def calibrate_accel(link: Link, guide: Guide) -> None:
     readings: list[Floats] = []
     with link.streaming({"RAW_IMU": _RATE_HZ}):
-        console.say("Rest the craft in six poses. Each is taken once the craft has been still for a moment.")
+        guide.say("Rest the craft in six poses. Each is taken once the craft has been still for a moment.")
         faces = list(calibration.FACES)
         for number, face in enumerate(faces):
-            console.say(f"[{number + 1}/{len(faces)}] Rest the craft {face}.")
-            readings += _read_pose(link, face, faces[number - 1] if number else None)
+            guide.say(f"[{number + 1}/{len(faces)}] Rest the craft {face}.")
+            readings += _read_pose(link, guide, face, faces[number - 1] if number else None)
     fit = calibration.fit_accel(readings)
     values = _by_axis("ACC_OFS_", fit.offset_m_s2) | _by_axis("ACC_SCALE_", fit.scale)
     Settings(link).apply(values | {CALIBRATED: 1})
-    console.say(
+    guide.say(
         f"Accelerometer calibrated: offset {_triple(fit.offset_m_s2)} m/s^2, scale {_triple(fit.scale)}."
     )
 
 
-def calibrate_compass(link: Link) -> None:
+def calibrate_compass(link: Link, guide: Guide) -> None:
     with link.streaming({"RAW_IMU": _RATE_HZ}):
-        console.say(
+        guide.say(
             "Away from iron and with the battery in place, turn the craft slowly through every attitude.\n"
             "The Earth's field points north and down (south of the equator, north and up)."
         )
-        samples = _read_sphere(link)
+        samples = _read_sphere(link, guide)
     field_ut = np.array([sample.field_ut for sample in samples])
     fit = calibration.fit_compass(field_ut)
     corrected_ut = fit.apply(field_ut)
@@ -62,25 +62,25 @@ def calibrate_compass(link: Link) -> None:
     values = {f"MAG_IRON_{element}": round(value, 4) for element, value in iron}
     Settings(link).apply(_by_axis("MAG_OFS_", fit.offset_ut) | values)
     before, after = map(calibration.strength_spread, (field_ut, corrected_ut))
-    console.say(
+    guide.say(
         f"Compass calibrated: offset {_triple(fit.offset_ut)} uT. The field's strength varied by "
         f"{before:.1%}, and now by {after:.1%}."
     )
 
 
-def calibrate_gyro(link: Link) -> None:
-    console.say("Leave the craft still.")
+def calibrate_gyro(link: Link, guide: Guide) -> None:
+    guide.say("Leave the craft still.")
     link.command("calibrate its gyro", mavlink.MAV_CMD_PREFLIGHT_CALIBRATION, 1, takes_s=_ON_BOARD_S)
-    console.say("Gyro calibrated.")
+    guide.say("Gyro calibrated.")
 
 
-def calibrate_level(link: Link) -> None:
-    console.ask("Stand the craft exactly level, then press Enter.", link.idle)
+def calibrate_level(link: Link, guide: Guide) -> None:
+    guide.ask("Stand the craft exactly level, then press Enter.", link.idle)
     link.command(
         "take this as level", mavlink.MAV_CMD_PREFLIGHT_CALIBRATION, 0, 0, 0, 0, 2, takes_s=_ON_BOARD_S
     )
     Settings(link).store()
-    console.say("This attitude now reads as level.")
+    guide.say("This attitude now reads as level.")
 
 
 def _samples(link: Link, patience_s: float) -> Iterator[Sample]:
@@ -91,11 +91,11 @@ def _samples(link: Link, patience_s: float) -> Iterator[Sample]:
             yield raw_imu.sample(message)
 
 
-def _read_pose(link: Link, face: str, last_face: str | None) -> list[Floats]:
+def _read_pose(link: Link, guide: Guide, face: str, last_face: str | None) -> list[Floats]:
     """The poses come in order, since any order would also pass an IMU that is mounted the wrong way."""
     still: deque[Floats] = deque()
     told = {last_face}
-    with console.progress("samples") as show:
+    with guide.progress("samples") as show:
         for sample in _samples(link, _POSE_PATIENCE_S):
             if not sample.accel_m_s2.any():
                 raise UserError("the craft's accelerometer reads nothing: see `viperfly doctor`")
@@ -111,7 +111,7 @@ def _read_pose(link: Link, face: str, last_face: str | None) -> list[Floats]:
             still.clear()
             if seen not in told:
                 told.add(seen)
-                console.say(
+                guide.say(
                     f"      It reads as {seen}. If it is {face}, correct IMU_AXIS_FORWARD and IMU_AXIS_UP."
                     if seen
                     else "      It is tilted too far from that pose."
@@ -124,13 +124,13 @@ def _face(accel_m_s2: Floats) -> str | None:
     return next((face for face, up in calibration.FACES.items() if direction @ up > _POSE_COSINE), None)
 
 
-def _read_sphere(link: Link) -> list[Sample]:
+def _read_sphere(link: Link, guide: Guide) -> list[Sample]:
     samples: list[Sample] = []
     everywhere = list(calibration.DIRECTIONS)
     missing = everywhere
     hints = itertools.cycle(everywhere)
     hinted_s = link.now_s()
-    with console.progress("directions") as show:
+    with guide.progress("directions") as show:
         for count, sample in enumerate(_samples(link, _COMPASS_PATIENCE_S), 1):
             if sample.field_ut.any():
                 samples.append(sample)
@@ -148,7 +148,7 @@ def _read_sphere(link: Link) -> list[Sample]:
                 if len(everywhere) - len(missing) >= _DIRECTIONS_TO_JUDGE:
                     _check_mounting(samples)
                 hint = next(name for name in hints if name in missing)
-                console.say(
+                guide.say(
                     f"[{len(everywhere) - len(missing)}/{len(everywhere)}] "
                     f"Point its {hint} {'corner' if '-' in hint else 'side'} along the field."
                 )

@@ -1,21 +1,28 @@
 """A MAVLink conversation with the craft, over a link that loses things."""
 
 import contextlib
+import math
 import random
+import sys
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from viperfly.errors import UserError
-from viperfly.ground import frames, port
+from viperfly.ground import frames, keys, port, signing
 from viperfly.ground.frames import Message, mavlink
 from viperfly.ground.port import LinkLost, Port
 
 SYSTEM = COMPONENT = 1
 SILENCE_S = 8.0  # longer than a flash erase or a reboot keeps the craft quiet
+PAIRED = "the radio link is paired"  # among the texts of `run_checks`
 
 _USUAL_STREAMS = ("ATTITUDE", "RC_CHANNELS", "VFR_HUD")
 _ATTEMPTS = 40
 _REPLY_S = 0.5
+_OWN_PARAMETER = "AHRS_PAPER"  # every viperfly has it, and nothing else does
+_SECOND_LOOK_S = 1.5  # a heartbeat and a half
+_TELL_TIME_EVERY_S = 1.0
+_OTHER_AUTOPILOTS = {mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA: "ArduPilot", mavlink.MAV_AUTOPILOT_PX4: "PX4"}
 _OFF, _USUAL = -1, 0  # as message intervals
 
 
@@ -23,15 +30,26 @@ class Refused(UserError):
     """The craft heard, and said no."""
 
 
-class Link:
-    """For one thread at a time. `listeners` hear each message from the craft or the radios as it is read."""
+class Unanswered(LinkLost):
+    """The craft is heard, but says nothing to a request."""
 
-    def __init__(self, stream: Port) -> None:
+
+class Link:
+    """For one thread at a time. `listeners` hear each message from the craft or the radios as it is read.
+
+    From the first frame that one of `known_keys` has signed, it signs too, and believes nothing else.
+    """
+
+    def __init__(self, stream: Port, known_keys: Sequence[bytes] = ()) -> None:
         self.port = stream
         self.latest: dict[str, Message] = {}
         self.listeners: list[Callable[[Message], None]] = []
         self.heard_s = stream.now_s()
         self.bytes_received = 0
+        self.heard_unknown_key = False
+        self._known_keys = known_keys
+        self._signer: signing.Signer | None = None
+        self._told_time_s = -math.inf
         self._encoder = mavlink.MAVLink(None, 255, mavlink.MAV_COMP_ID_MISSIONPLANNER)
         self._unparsed = bytearray()
         self._unread: deque[Message] = deque()
@@ -42,10 +60,16 @@ class Link:
     def armed(self) -> bool:
         return bool(self.latest["HEARTBEAT"].base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
 
+    @property
+    def key(self) -> bytes | None:
+        return self._signer.key if self._signer else None
+
     def now_s(self) -> float:
         return self.port.now_s()
 
     def send(self, message: Message) -> None:
+        if self._signer:
+            self._signer.prepare()
         frame = message.pack(self._encoder)
         self._encoder.seq = (self._encoder.seq + 1) % 256
         with self._watching_port():
@@ -86,7 +110,7 @@ class Link:
                     # Answers to the other tries may be on their way, and must not pass for the next one's.
                     self.listen(_REPLY_S if attempt else 0)
                     return reply
-        raise LinkLost(f"the craft is heard, but does not answer when asked to {purpose}: check the radios")
+        raise Unanswered(f"the craft is heard, but does not answer when asked to {purpose}: check the radios")
 
     def command(self, purpose: str, identity: int, *values: float, takes_s: float = 0) -> None:
         """Only for commands that are safe to repeat. Raises Refused."""
@@ -150,11 +174,34 @@ class Link:
         for offset, message in list(frames.scan(self._unparsed)):
             if message is None:
                 del self._unparsed[:offset]
-            elif is_from_craft(message):
+            elif is_from_craft(message) and self._believes(message):
                 self.heard_s = self.now_s()
                 self._unread.append(message)
             elif message.get_type() == "RADIO_STATUS":
                 self._unread.append(message)
+
+    def _believes(self, message: Message) -> bool:
+        if not self._signer:
+            if not signing.is_signed(message):
+                return True
+            key = next((key for key in self._known_keys if signing.is_signed_with(message, key)), None)
+            if not key:
+                self.heard_unknown_key = True
+                return False
+            self._signer = signing.Signer(key, self._encoder, message)
+            self._unread.clear()
+        if not signing.is_signed_with(message, self._signer.key):
+            return False
+        if self._signer.is_new(message):
+            return True
+        if self.now_s() - self._told_time_s >= _TELL_TIME_EVERY_S:  # its clock stops while it is off
+            self._told_time_s = self.now_s()
+            self.send(
+                mavlink.MAVLink_heartbeat_message(
+                    mavlink.MAV_TYPE_GCS, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, 0, 3
+                )
+            )
+        return False
 
     @contextlib.contextmanager
     def _watching_port(self) -> Iterator[None]:
@@ -174,22 +221,81 @@ def command_message(identity: int, *values: float) -> Message:
     )
 
 
-def greet(stream: Port) -> Link:
-    """Listen for the craft before sending anything: the port may lead to something else."""
-    link = Link(stream)
+def greet(stream: Port, known_keys: Sequence[bytes] = ()) -> Link:
+    """Listen before sending anything, and make sure of the craft: the port may lead to something else."""
+    link = Link(stream, known_keys)
+    _wait_for_heartbeat(link)
+    if known_keys and not link.key:  # that one may be forged, so as to have the tools send in the open
+        link.listen(_SECOND_LOOK_S)
+        if link.key:
+            _wait_for_heartbeat(link)
+    _check_is_viperfly(link)
+    return link
+
+
+@contextlib.contextmanager
+def connect(name: str | None, baud: int, known_keys: Sequence[bytes] | None = None) -> Iterator[Link]:
+    known_keys = keys.held() if known_keys is None else known_keys
+    with contextlib.closing(port.open_port(name, baud)) as stream:
+        link = greet(stream, known_keys)
+        if known_keys and not link.key and not is_paired(link):
+            print("viperfly: this craft's radio link is open: see `viperfly pair`", file=sys.stderr)
+        yield link
+
+
+def is_paired(link: Link) -> bool:
+    """Nothing is signed on USB, so there the craft is asked."""
+    return bool(link.key) or PAIRED in run_checks(link)
+
+
+def run_checks(link: Link) -> list[str]:
+    """What the craft says when it is asked whether it would arm."""
+    texts = []
+
+    def is_answer(reply: Message) -> bool:
+        if reply.get_type() == "STATUSTEXT":
+            texts.append(frames.printable(reply.text))
+        return bool(reply.get_type() == "COMMAND_ACK" and reply.command == mavlink.MAV_CMD_RUN_PREARM_CHECKS)
+
+    link.exchange(command_message(mavlink.MAV_CMD_RUN_PREARM_CHECKS), "run its checks", is_answer)
+    return texts
+
+
+def _wait_for_heartbeat(link: Link) -> None:
     try:
         link.wait_for("HEARTBEAT")
     except LinkLost:
         if link.now_s() - link.heard_s <= SILENCE_S:
             raise
-        advice = "is the craft powered, and are the radios paired?"
+        name = link.port.name
+        if link.key:
+            raise LinkLost(f"the craft on {name} is heard, but does not hear us: check the radios") from None
+        if link.heard_unknown_key:
+            raise LinkLost(
+                f"the craft on {name} signs with a key that this computer lacks: plug its USB in, "
+                "and run `viperfly pair`"
+            ) from None
+        advice = "is the craft powered, and are the radios paired? On USB, is it flashed and started?"
         if link.bytes_received:
             advice = "bytes arrive, but not its MAVLink; is this the radio's port, and is --baud right?"
-        raise LinkLost(f"no craft on {stream.name}: {advice}") from None
-    return link
+        raise LinkLost(f"no craft on {name}: {advice}") from None
 
 
-@contextlib.contextmanager
-def connect(name: str | None, baud: int) -> Iterator[Link]:
-    with contextlib.closing(port.open_port(name, baud)) as stream:
-        yield greet(stream)
+def _check_is_viperfly(link: Link) -> None:
+    """Its heartbeat is that of any generic quadrotor, so a parameter is read too."""
+    heartbeat, name = link.latest["HEARTBEAT"], link.port.name
+    if (heartbeat.autopilot, heartbeat.type) != (mavlink.MAV_AUTOPILOT_GENERIC, mavlink.MAV_TYPE_QUADROTOR):
+        other = _OTHER_AUTOPILOTS.get(heartbeat.autopilot, "another autopilot")
+        raise UserError(f"the craft on {name} runs {other}, not viperfly; nothing was sent to it")
+    request = mavlink.MAVLink_param_request_read_message(SYSTEM, COMPONENT, _OWN_PARAMETER.encode(), -1)
+    try:
+        link.exchange(
+            request,
+            "say what it is",
+            lambda reply: reply.get_type() == "PARAM_VALUE" and reply.param_id == _OWN_PARAMETER,
+        )
+    except Unanswered:
+        raise Unanswered(
+            f"the craft on {name} is heard, but does not answer as a viperfly does: "
+            "check the radios, and that it is no other autopilot; nothing was changed"
+        ) from None

@@ -1,5 +1,7 @@
 """Parameter values as text: one typed by hand, or a file as ground stations write them."""
 
+import contextlib
+import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,6 +18,14 @@ _HEADING = re.compile(
 )
 _QGROUNDCONTROL = re.compile(r"\d+\s+\d+\s+(\w+)\s+(\S+)\s+\d+")  # system, component, name, value, type
 _PAIR = re.compile(r"""["']?(\w+)["']?\s*([,;=:|\s])\s*(.*)""")
+_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")  # which no spreadsheet takes for a formula
+# How the names of other autopilots' parameters begin.
+_FOREIGN = {
+    "an ArduPilot": r"FORMAT_VERSION|SYSID_|ATC_|INS_|EK[23]_|MOT_|COMPASS_|SERVO\d+_|AHRS_EKF|ACRO_",
+    "a PX4": r"SYS_AUTO|MC_|MPC_|EKF2_|CAL_|COM_|BAT\d?_|SENS_|CA_|PWM_|ASPD_|RC_MAP_",
+}
+_MANY_NAMES = 5
+_BETAFLIGHT = re.compile(r"set \w+ = .*")
 
 
 def spell(value: float) -> str:
@@ -40,10 +50,16 @@ def parse_assignment(name: str, text: str) -> tuple[str, float]:
 
 
 def read(path: Path) -> dict[str, float]:
+    return parse(text_file.read_bytes(path), str(path))
+
+
+def parse(content: bytes, source: str) -> dict[str, float]:
     """Every line is checked before any value is returned."""
+    entries = [text_file.COMMENT.sub("", line).strip(" \t,;") for line in text_file.lines_of(content, source)]
+    if kind := _foreign_kind(entries):
+        raise UserError(f"{source} is {kind} parameter file, not viperfly's; such values do not carry over")
     values: dict[str, float] = {}
-    for line_number, line in enumerate(text_file.read_lines(path), 1):
-        entry = text_file.COMMENT.sub("", line).strip(" \t,;")
+    for line_number, entry in enumerate(entries, 1):
         if not entry.strip("\"',; \t") or (not values and _HEADING.fullmatch(entry)):
             continue
         try:
@@ -51,15 +67,41 @@ def read(path: Path) -> dict[str, float]:
             if values.setdefault(name, value) != value:
                 raise UserError(f"{name} was already given as {spell(values[name])}")
         except UserError as error:
-            raise UserError(f"{path}, line {line_number}: {error}") from None
+            raise UserError(f"{source}, line {line_number}: {error}") from None
     if not values:
-        raise UserError(f"{path} holds no parameters: write one NAME,VALUE on each line")
+        raise UserError(f"{source} holds no parameters: write one NAME,VALUE on each line")
     return values
+
+
+def is_sound(name: str, value: float) -> bool:
+    """Whether what a craft has sent may stand in a file."""
+    return bool(_NAME.fullmatch(name)) and math.isfinite(value)
+
+
+def as_text(values: Mapping[str, float]) -> str:
+    return "".join(f"{name},{spell(value)}\n" for name, value in values.items() if is_sound(name, value))
 
 
 def write(path: Path, values: Mapping[str, float]) -> None:
     with replacing(path) as draft:
-        draft.write_text("".join(f"{name},{spell(value)}\n" for name, value in values.items()), "utf-8")
+        draft.write_text(as_text(values), "utf-8")
+
+
+def _foreign_kind(entries: list[str]) -> str | None:
+    """One slip in a file of ours is no sign: most of its names must be strange."""
+    if sum(bool(_BETAFLIGHT.fullmatch(entry)) for entry in entries) > 1:
+        return "a Betaflight or INAV"
+    names = []
+    for entry in entries:
+        with contextlib.suppress(UserError):
+            name, text = _split(entry)
+            names += [name.upper()] if text_file.number(text) is not None else []
+    strange = [name for name in names if name not in parameters.table()]
+    if len(strange) <= len(names) / 2:
+        return None
+    counts = {kind: sum(bool(re.match(start, name)) for name in strange) for kind, start in _FOREIGN.items()}
+    kind = max(counts, key=counts.__getitem__)
+    return kind if counts[kind] else "another autopilot's" if len(strange) >= _MANY_NAMES else None
 
 
 def _split(entry: str) -> tuple[str, str]:

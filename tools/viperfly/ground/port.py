@@ -1,6 +1,7 @@
-"""The byte stream to the craft: a serial port, or a TCP connection."""
+"""The byte stream to the craft: a radio's serial port, the board's USB, or a TCP connection."""
 
 import argparse
+import math
 import os
 import re
 import select
@@ -15,6 +16,10 @@ from viperfly.errors import UserError
 
 DEFAULT_BAUD = 57600
 _PATIENCE_S = 5.0
+_MICROPYTHON_VENDOR = 0xF055
+_KNOCK_EVERY_S = 1.0
+# A ground station's heartbeat, with no byte that a REPL or release 1 would take as an order.
+KNOCK = bytes.fromhex("fd06000010ffbe000000000000000608e83b")
 
 
 class LinkLost(UserError):
@@ -62,6 +67,18 @@ class _SerialPort:
         self._serial.close()
 
 
+class _UsbPort(_SerialPort):
+    """The board speaks MAVLink there only while it is spoken to."""
+
+    _knocked_s = -math.inf
+
+    def read(self, timeout_s: float) -> bytes:
+        if self.now_s() - self._knocked_s >= _KNOCK_EVERY_S:
+            self._knocked_s = self.now_s()
+            self.write(KNOCK)
+        return super().read(timeout_s)
+
+
 class _TcpPort:
     def __init__(self, name: str, host: str, number: int) -> None:
         self.name = name
@@ -90,7 +107,7 @@ def add_arguments(parser: argparse.ArgumentParser, *, repeated: bool = False) ->
     parser.add_argument(
         "--port",
         default=argparse.SUPPRESS if repeated else None,
-        help="the ground radio's serial device, or tcp:127.0.0.1:PORT",
+        help="the ground radio's serial device, the board's USB, or tcp:127.0.0.1:PORT",
     )
     parser.add_argument(
         "--baud",
@@ -102,15 +119,28 @@ def add_arguments(parser: argparse.ArgumentParser, *, repeated: bool = False) ->
 
 def open_port(name: str | None, baud: int) -> Port:
     if not name:
-        raise UserError(f"give --port: the radio's serial device, or tcp:127.0.0.1:PORT{_devices_seen()}")
+        raise UserError(
+            f"give --port: the radio's serial device, the board's USB, or tcp:127.0.0.1:PORT{_devices_seen()}"
+        )
     if not 300 <= baud <= 4_000_000:
         raise UserError(f"--baud {baud} is no serial speed: SiK radios use 57600, and the HC-12 9600")
     if re.match("(tcp|udp)[a-z]*:", name, re.IGNORECASE):
         return _open_tcp(name)
     try:
-        return _SerialPort(name, baud)
+        return (_UsbPort if _may_be_a_board(name) else _SerialPort)(name, baud)
     except (OSError, ValueError) as error:
         raise LinkLost(f"cannot open {name}: {_serial_trouble(error)}") from None
+
+
+def boards_on_usb() -> list[str]:
+    return sorted(str(port.device) for port in list_ports.comports() if port.vid == _MICROPYTHON_VENDOR)
+
+
+def _may_be_a_board(name: str) -> bool:
+    """An emulated one is on a pseudo-terminal."""
+    device = os.path.realpath(name)
+    is_pseudo_terminal = re.fullmatch(r"/dev/(pts/|ttys)[0-9]+", device)
+    return bool(is_pseudo_terminal or {name.lower(), device.lower()} & set(map(str.lower, boards_on_usb())))
 
 
 def _open_tcp(name: str) -> Port:

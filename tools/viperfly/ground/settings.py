@@ -7,7 +7,7 @@ from viperfly import parameters
 from viperfly.errors import UserError
 from viperfly.ground.frames import Message, mavlink, printable
 from viperfly.ground.link import COMPONENT, SYSTEM, Link, Refused
-from viperfly.ground.parameter_file import as_stored, spell
+from viperfly.ground.parameter_file import as_stored, is_sound, spell
 from viperfly.ground.port import LinkLost
 
 CALIBRATED = "ACC_CALIBRATED"  # the craft does not arm without it, and clears it when its IMU is remounted
@@ -42,6 +42,10 @@ class Settings:
                 self._fetch_by_index(index)
                 self.on_progress(len(self._names), self._count)
         return {name: self.values[name] for _, name in sorted(self._names.items())}
+
+    def count_unsound(self) -> int:
+        """Of the last list: entries that were passed over, since they are no name with a number."""
+        return self._count - len(self._names)
 
     def fetch(self, name: str) -> float:
         request = mavlink.MAVLink_param_request_read_message(SYSTEM, COMPONENT, name.encode(), _BY_NAME)
@@ -136,18 +140,34 @@ class Settings:
 
     def _fetch_by_index(self, index: int) -> None:
         request = mavlink.MAVLink_param_request_read_message(SYSTEM, COMPONENT, b"", index)
-        self._ask(request, "list its parameters", lambda reply: reply.param_index == index)
+        self._link.exchange(
+            request,
+            "list its parameters",
+            lambda reply: reply.get_type() == "PARAM_VALUE" and reply.param_index == index,
+        )
 
     def _ask(self, request: Message, purpose: str, is_answer: Callable[[Message], bool]) -> None:
         self._link.exchange(request, purpose, lambda reply: _is_value(reply) and is_answer(reply))
 
     def _note(self, message: Message) -> None:
         if _is_value(message):
-            name = printable(message.param_id)
+            name = message.param_id
             self.values[name] = as_stored(message.param_value)
             self._count = message.param_count
             if message.param_index < message.param_count:
                 self._names[message.param_index] = name
+
+
+def consequences(changes: Mapping[str, tuple[float, float]], wanted: Mapping[str, float]) -> list[str]:
+    """What is left for the person to do, after `Settings.apply`."""
+    advice = []
+    if changes.get(CALIBRATED) == (1, 0):
+        advice.append("the craft will not arm until `viperfly calibrate accel` has been run")
+    if any(name.startswith("MAG_AXIS_") for name in changes) and "MAG_OFS_X" not in wanted:
+        advice.append("the compass's calibration was made in the old axes: run `viperfly calibrate compass`")
+    if waiting := [name for name in changes if parameters.find(name).change == "reboot"]:
+        advice.append(f"reboot the craft to apply {', '.join(waiting)}")
+    return advice
 
 
 class Transaction:
@@ -200,4 +220,5 @@ class Transaction:
 
 
 def _is_value(message: Message) -> bool:
-    return bool(message.get_type() == "PARAM_VALUE")
+    """Anyone can transmit on an open link, and what is believed here ends up in files."""
+    return message.get_type() == "PARAM_VALUE" and is_sound(message.param_id, message.param_value)

@@ -5,6 +5,7 @@ from collections import deque
 
 from viperfly.ground.frames import Message, mavlink
 
+MOST_CHANNELS = 12
 _LONGEST_DELAY_S = 2.0
 _QUALITY_WINDOW_S = 5.0
 
@@ -26,6 +27,12 @@ def attitude_values(message: Message) -> dict[str, float]:
         for axis in ("roll", "pitch", "yaw"):
             values[f"{axis}_rate_sp"] = getattr(message, f"body_{axis}_rate")
     return {name: math.degrees(value) if math.isfinite(value) else math.nan for name, value in values.items()}
+
+
+def channels_us(message: Message) -> list[int]:
+    """From RC_CHANNELS."""
+    count = min(message.chancount, MOST_CHANNELS)
+    return [getattr(message, f"chan{number}_raw") for number in range(1, count + 1)]
 
 
 class CraftClock:

@@ -1,36 +1,32 @@
-"""What the tuning page shows and does. One thread serves the link; the others look, and ask."""
+"""What stands behind the page. One thread serves the link; the others look, and ask."""
 
 import contextlib
+import functools
 import math
 import queue
 import threading
-from collections import defaultdict, deque
 from collections.abc import Callable, Mapping
-from typing import Literal, NamedTuple
 
-from viperfly import onboard, parameters
+from viperfly import onboard
 from viperfly.errors import UserError
-from viperfly.ground import telemetry
-from viperfly.ground.frames import Message, mavlink, printable
-from viperfly.ground.link import Link, Refused, greet, is_from_craft
-from viperfly.ground.parameter_file import parse_assignment, spell
-from viperfly.ground.port import LinkLost, Port
+from viperfly.ground import arming, calibrations, keys
+from viperfly.ground.edits import Edits
+from viperfly.ground.frames import Message, mavlink
+from viperfly.ground.guide import Dialogue
+from viperfly.ground.link import Link, Refused, greet, is_from_craft, is_paired
+from viperfly.ground.port import Port
+from viperfly.ground.readings import Note, Readings
 from viperfly.ground.settings import Settings
 
-HISTORY_S = 10.0
-NAMES = [name for name, row in parameters.table().items() if row.change == "flight"]
+# The link cannot carry everything fast at once, so it goes to what is on view.
+TUNING = {"ATTITUDE": 25, "ATTITUDE_TARGET": 25, "VFR_HUD": 4, "RC_CHANNELS": 1, "SERVO_OUTPUT_RAW": 1}
+SETTING_UP = {"ATTITUDE": 5, "ATTITUDE_TARGET": 1, "VFR_HUD": 1, "RC_CHANNELS": 10, "SERVO_OUTPUT_RAW": 10}
 
-_RATES_HZ = {"ATTITUDE": 25, "ATTITUDE_TARGET": 25, "VFR_HUD": 2}
 _STALE_S = 2.5
 _STREAM_STOPPED_S = 10.0
 _REOPEN_S = 1.0
-_SLOTS = onboard.load("firmware.tick.slots")
-_MODES = {
-    _SLOTS.ANGLE_MODE: "angle",
-    _SLOTS.ALTITUDE_MODE: "altitude hold",
-    _SLOTS.RATE_MODE: "rate",
-    _SLOTS.FAILSAFE_MODE: "failsafe",
-}
+_CHECK_EVERY_S = 1.0
+_MODES = onboard.load("firmware.radio.modes").MODES
 _AILMENTS = {
     mavlink.MAV_SYS_STATUS_SENSOR_3D_GYRO: "gyro lost",
     mavlink.MAV_SYS_STATUS_SENSOR_RC_RECEIVER: "no RC link",
@@ -41,25 +37,7 @@ _AILMENTS = {
 }
 
 
-class Outcome(NamedTuple):
-    state: Literal["sending", "taken", "failed"]
-    text: str
-    value: float | None = None
-
-
-class Change(NamedTuple):
-    name: str
-    old: float
-    new: float
-
-
-class Note(NamedTuple):
-    time_s: float
-    serious: bool
-    text: str
-
-
-class _Stopped(Exception):
+class _Stopped(BaseException):
     """Breaks off whatever the link's thread is waiting for."""
 
 
@@ -67,28 +45,31 @@ class Tuner:
     """`reopen` gives a new port when the old one breaks, as when a radio's USB plug is knocked."""
 
     link: Link
+    settings: Settings
     _in_step: bool
     _target_s: float
+    _checked_s: float
 
     def __init__(self, link: Link, reopen: Callable[[], Port]) -> None:
-        self.outcomes: dict[str, Outcome] = {}
-        self.history: list[Change] = []  # what the craft took, and has not been undone
-        self.notes: deque[Note] = deque(maxlen=50)
+        self.edits = Edits(self)
+        self.readings = Readings()
+        self.rates_hz = TUNING  # the page sets it
+        self.verdict: arming.Verdict | None = None
+        self.dialogue: Dialogue | None = None  # of the latest calibration
+        self.is_open = False
         self.first_values: dict[str, float] = {}
-        self.sampled_s = 0.0  # the time of the newest sample, by the craft's clock
         self._reopen = reopen
         self._requests: queue.Queue[Callable[[], None]] = queue.Queue()
-        self._wanted: dict[str, float] = {}
-        self._series: dict[str, deque[tuple[float, float]]] = defaultdict(lambda: deque(maxlen=1000))
         self._stop = threading.Event()
-        self._lock = threading.Lock()
+        self._broken_off = False
+        self._streamed: Mapping[str, float] = {}
         self._start_s = link.now_s()
         self._attach(link)
 
     def run(self) -> None:
         """Until `stop`."""
-        while not self._stop.is_set():
-            with contextlib.suppress(_Stopped):
+        with contextlib.suppress(_Stopped):
+            while not self._stop.is_set():
                 self.step()
         self.link.listeners.remove(self._hear)
         if self.connected:
@@ -99,70 +80,69 @@ class Tuner:
         self._stop.set()
 
     def step(self) -> None:
+        now_s = self.link.now_s()
         try:
             if not self._requests.empty():
                 self._requests.get()()
-            elif not self._in_step or self.link.now_s() - self._target_s > _STREAM_STOPPED_S:
+            elif not self._in_step or now_s - self._target_s > _STREAM_STOPPED_S:
                 self._catch_up()
+            elif self._streamed is not self.rates_hz:
+                self._request_streams()
+            elif self.rates_hz is SETTING_UP and now_s - self._checked_s > _CHECK_EVERY_S:
+                self.verdict, self._checked_s = arming.ask(self.link), self.link.now_s()
             else:
                 self.link.listen(0.05)
         except UserError:
             self._in_step = False
             self._reconnect()
 
-    def change(self, name: str, text: str) -> None:
-        try:
-            _, value = parse_assignment(name, text.strip())
-        except UserError as error:
-            self.outcomes[name] = Outcome("failed", str(error).removeprefix(name).lstrip(": "))
-        else:
-            self._ask(name, value)
+    def request(self, deed: Callable[[], None]) -> None:
+        """Have the link's thread do it."""
+        self._requests.put(deed)
 
-    def nudge(self, name: str, direction: int) -> None:
-        """By a tenth, since gains act by ratio; from zero, by a hundredth of the range."""
-        row, value = parameters.find(name), self._wanted.get(name, self.value(name))
-        if value is not None:
-            moved = value * 1.1**direction if value else direction * (row.highest - row.lowest) / 100
-            self.change(name, f"{min(max(moved, row.lowest), row.highest):.3g}")
-
-    def undo(self) -> None:
+    def calibrate(self, part: str) -> None:
         if self.ready:
-            self._requests.put(self._undo_last)
+            self.dialogue = Dialogue(part)
+            self.request(functools.partial(self._calibrate, self.dialogue))
 
-    def undo_all(self) -> None:
-        for _ in self.history:
-            self.undo()
+    def reboot(self) -> None:
+        if self.ready:
+            self.request(self._reboot)
+
+    def note(self, complaint: str) -> None:
+        self.readings.notes.append(Note(self.time_s, True, complaint))
 
     def value(self, name: str) -> float | None:
-        return self._settings.values.get(name)
+        return self.settings.values.get(name)
 
     @property
     def connected(self) -> bool:
         return self.link.now_s() - self.link.heard_s < _STALE_S
 
     @property
+    def calibrating(self) -> bool:
+        return bool(self.dialogue and self.dialogue.state == "running")
+
+    @property
     def ready(self) -> bool:
-        """The craft is heard, and its values are known."""
-        return self.connected and self._in_step
+        """The craft is heard, its values are known, and a change would be sent at once."""
+        return self.connected and self._in_step and not self.calibrating
 
     @property
     def time_s(self) -> float:
         return self.link.now_s() - self._start_s
 
-    def series(self, name: str) -> list[tuple[float, float]]:
-        with self._lock:
-            return [point for point in self._series[name] if point[0] > self.sampled_s - HISTORY_S - 1]
-
-    def newest(self, name: str) -> float:
-        with self._lock:
-            return self._series[name][-1][1] if self._series[name] else math.nan
-
-    def quality(self) -> tuple[float, float]:
-        with self._lock:
-            return self._quality.measure(self.link.now_s())
-
     def mode(self) -> str:
-        return _MODES.get(self.link.latest["HEARTBEAT"].custom_mode, "unknown mode")
+        heartbeat = self.link.latest["HEARTBEAT"]
+        # Release 1 flags a custom mode with its own numbers, and lacks the parameter.
+        is_flagged = heartbeat.base_mode & mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED
+        if is_flagged and not self.first_values:
+            return "unknown mode"
+        is_ardu = is_flagged and self.value("MAV_ARDU_MODES") is not None
+        for number, (name, ardu_number, *_) in enumerate(_MODES):
+            if heartbeat.custom_mode == (ardu_number if is_ardu else number):
+                return str(name.decode().lower())
+        return "unknown mode"
 
     def warnings(self) -> list[str]:
         if not self.connected:
@@ -181,10 +161,11 @@ class Tuner:
         return {name: one for name, one in now.items() if one is not None and one != self.first_values[name]}
 
     def _attach(self, link: Link) -> None:
-        self._settings = Settings(link)
-        self._quality = telemetry.LinkQuality()
+        self.settings = Settings(link)
+        self.readings.forget_quality()
         self._in_step = False
         self._target_s = link.now_s()
+        self._checked_s = -math.inf
         self._boot_ms = 0
         self.link = link
         link.listeners.append(self._hear)
@@ -192,86 +173,59 @@ class Tuner:
     def _catch_up(self) -> None:
         """At first, and after a reboot or a dropout, when the craft may hold other values."""
         self._in_step = False
-        values = self._settings.fetch_all()
-        self.first_values = {name: values[name] for name in NAMES if name in values} | self.first_values
-        self.link.request_streams(_RATES_HZ)
-        self._target_s = self.link.now_s()
+        self.is_open = not is_paired(self.link)
+        self.first_values = self.settings.fetch_all() | self.first_values
+        self._request_streams()
         self._in_step = True
+
+    def _request_streams(self) -> None:
+        self._streamed, self.verdict = self.rates_hz, None
+        self.link.request_streams(self._streamed)
+        self._target_s = self.link.now_s()
 
     def _reconnect(self) -> None:
         self.link.port.close()
-        while not self._requests.empty():  # a gain must not change long after it was asked for
+        while not self._requests.empty():
             self._requests.get()
-        for name in list(self._wanted):
-            self._settle(name, self._wanted[name], Outcome("failed", "not sent: no link"))
+        self.edits.give_up()
+        if self.dialogue and self.calibrating:
+            self.dialogue.fail("the link was lost")
         while not self._stop.wait(_REOPEN_S):
             with contextlib.suppress(UserError), contextlib.ExitStack() as cleanup:
                 stream = cleanup.enter_context(contextlib.closing(self._reopen()))
-                self._attach(greet(stream))
-                cleanup.pop_all()
-                return
+                link = greet(stream, keys.held())
+                if link.key or not self.link.key:  # or a forger need only jam the craft for a while
+                    self._attach(link)
+                    cleanup.pop_all()
+                    return
 
-    def _ask(self, name: str, value: float) -> None:
-        if not self.ready:
-            self.outcomes[name] = Outcome("failed", "not sent: no link")
-            return
-        with self._lock:
-            self._wanted[name] = value
-            self.outcomes[name] = Outcome("sending", f"sending {spell(value)}")
-        self._requests.put(lambda: self._send(name, value))
-
-    def _settle(self, name: str, value: float, outcome: Outcome) -> None:
-        with self._lock:
-            if self._wanted.get(name, value) == value:  # else a newer request is still under way
-                self._wanted.pop(name, None)
-                self.outcomes[name] = outcome
-
-    def _send(self, name: str, value: float) -> None:
-        if self._wanted.get(name) != value:  # overtaken by a later click
-            return
-        old = self._settings.values[name]
+    def _calibrate(self, dialogue: Dialogue) -> None:
+        self._streamed, self.verdict = {}, None
         try:
-            self._set(name, value)
-        except LinkLost:
-            self.history.append(Change(name, old, value))  # it may have arrived, so it can be undone
-            raise
-        if self.value(name) != old:
-            self.history.append(Change(name, old, value))
+            self.link.restore_streams()
+            calibrations.calibrate(dialogue.part, self.link, dialogue)
+            dialogue.state = "done"
+        except UserError as error:
+            dialogue.fail(str(error))
+        self._request_streams()
 
-    def _undo_last(self) -> None:
-        if self.history and self._set(self.history[-1].name, self.history[-1].old):
-            self.history.pop()
-
-    def _set(self, name: str, value: float) -> bool:
+    def _reboot(self) -> None:
         try:
-            self._settings.set(name, value)
+            self.link.command("reboot", mavlink.MAV_CMD_PREFLIGHT_REBOOT_SHUTDOWN, 1)
         except Refused as refusal:
-            self._settle(name, value, Outcome("failed", "refused: " + str(refusal).split(": ", 1)[1]))
-            return False
-        except LinkLost:
-            self._settle(name, value, Outcome("failed", f"{spell(value)} was not confirmed"))
-            raise
-        self._settle(name, value, Outcome("taken", f"craft took {spell(value)}", value))
-        return True
+            self.note(str(refusal))
 
     def _hear(self, message: Message) -> None:
-        if self._stop.is_set():
+        if self._stop.is_set() and not self._broken_off:
+            self._broken_off = True  # once, so that what is half done can be put back
             raise _Stopped
         if not is_from_craft(message):
             return
-        with self._lock:
-            self._quality.add(message, self.link.now_s())
-            if values := telemetry.attitude_values(message):
-                if message.time_boot_ms / 1000 < self.sampled_s:  # it has rebooted
-                    self._series.clear()
-                self.sampled_s = message.time_boot_ms / 1000
-                for name, value in values.items():
-                    self._series[name].append((self.sampled_s, value))
+        self.readings.add(message, self.time_s)
         if message.get_type() == "ATTITUDE":
             self._in_step &= message.time_boot_ms >= self._boot_ms
             self._boot_ms = message.time_boot_ms
         elif message.get_type() == "ATTITUDE_TARGET":
             self._target_s = self.link.now_s()
-        elif message.get_type() == "STATUSTEXT":
-            serious = message.severity <= mavlink.MAV_SEVERITY_WARNING
-            self.notes.append(Note(self.time_s, serious, printable(message.text)))
+        if self.dialogue and self._streamed == {}:
+            self.dialogue.check()

@@ -1,6 +1,6 @@
 """What a simulated craft is built from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from viperfly import build
 
@@ -18,3 +18,4 @@ class Hardware:
     compass: str = CHIPS["compass"][0]
     barometer: str = CHIPS["barometer"][0]
     oled: str = CHIPS["oled"][0]
+    link_key: str = field(default="", repr=False)  # in hex, if it is paired

@@ -152,6 +152,9 @@ class _USB:
         buffer = bytearray(length)
         return bytes(buffer[: self.mcu.usb_read(memoryview(buffer))]) or None
 
+    def send(self, data: bytes, *, timeout: int = 5000) -> int:
+        return self.mcu.usb_send(data, timeout)
+
 
 class _ADC:
     mcu: chip.Mcu

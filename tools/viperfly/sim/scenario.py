@@ -11,6 +11,7 @@ from typing import Any
 
 from viperfly import build, parameters
 from viperfly.errors import UserError
+from viperfly.ground import keys
 from viperfly.sim.airframe import Variation
 from viperfly.sim.faults import FAULTS
 from viperfly.sim.hardware import CHIPS, Hardware
@@ -108,7 +109,7 @@ def as_text(scenario: Scenario) -> str:
     tables = (
         dataclasses.asdict(scenario.airframe),
         {"slope_deg": scenario.slope_deg},
-        dataclasses.asdict(scenario.hardware),
+        {key: value for key, value in dataclasses.asdict(scenario.hardware).items() if value != ""},
         scenario.parameters,
     )
     lines = [f"duration = {scenario.duration_s}", f"uptime = {scenario.uptime_s}", "event = ["]
@@ -128,14 +129,24 @@ def _as_toml(value: Any) -> str:
 
 
 def _hardware(entry: Any) -> Hardware:
-    _table(entry, "hardware", ("board", "imu_identity", *CHIPS))
+    _table(entry, "hardware", ("board", "imu_identity", "link_key", *CHIPS))
     for key, choices in CHIPS.items():
         _choice(entry.get(key, choices[0]), f"hardware.{key}", choices)
     board = entry.get("board", build.DEFAULT_BOARD)
     if not (isinstance(board, str) and board.endswith(".py") and Path(board).is_file()):
         _choice(board, "hardware.board", build.board_names())
     identity = _number(entry.get("imu_identity", 0x68), "hardware.imu_identity", 0, 255)
-    return Hardware(**{**entry, "imu_identity": int(identity)})
+    link_key = _link_key(entry["link_key"]) if "link_key" in entry else ""
+    return Hardware(**{**entry, "imu_identity": int(identity), "link_key": link_key})
+
+
+def _link_key(value: Any) -> str:
+    if not isinstance(value, str):
+        raise UserError("hardware.link_key must be 64 hex digits, in quotes")
+    try:
+        return keys.from_hex(value).hex()
+    except UserError as error:
+        raise UserError(f"hardware.link_key: {error}") from None
 
 
 def _event(entry: Any, where: str, duration_s: float) -> Event:

@@ -15,7 +15,7 @@ from viperfly.sim.engines import Engine, HostEngine, M4Engine
 from viperfly.sim.faults import FAULTS
 from viperfly.sim.flight_log import FlightLog
 from viperfly.sim.scenario import Event, Scenario
-from viperfly.sim.world import PARAMETER_FLASH, World, parameter_record
+from viperfly.sim.world import PARAMETER_FLASH, World, paired, parameter_record
 
 ENGINES = ("host", "m4")
 PLANTS = ("builtin", "rotorpy")
@@ -59,6 +59,8 @@ class Simulation:
         board = scenario.hardware.board
         if flash is None:
             record = parameter_record({**world.calibration(), **scenario.parameters})
+            if scenario.hardware.link_key:
+                record = paired(record, bytes.fromhex(scenario.hardware.link_key))
             memory[PARAMETER_FLASH : PARAMETER_FLASH + len(record)] = record
             if engine == "m4":
                 chip_flash.install(memory, build.board_files(board), build.program())

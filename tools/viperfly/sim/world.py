@@ -2,6 +2,7 @@
 
 import runpy
 import struct
+import time
 import zlib
 from collections.abc import Mapping
 from typing import Any
@@ -34,6 +35,13 @@ def parameter_record(values: Mapping[str, float], sequence: int = 1, version: in
     record = struct.pack("<4sHHI", b"VFLY", version, len(values), sequence)
     record += b"".join(struct.pack("<16sf", name.encode(), value) for name, value in values.items())
     return record + struct.pack("<I", zlib.crc32(record))
+
+
+def paired(record: bytes, key: bytes) -> bytes:
+    """With the annex that `viperfly pair` would leave at this moment."""
+    since_2015_s = max(time.time() - 1_420_070_400, 0)
+    annex = struct.pack("<4sHxx32sI", b"VFKY", 1, key, int(since_2015_s * 100_000) >> 16)
+    return record + b"\xff" * (-len(record) % 8) + annex + struct.pack("<I", zlib.crc32(annex))
 
 
 class World:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from viperfly import build
 from viperfly.errors import UserError
-from viperfly.usb import changes, probes, program
+from viperfly.usb import changes, pairing, probes, program
 from viperfly.usb.identity import identify
 from viperfly.usb.repl import Board, BoardError
 from viperfly.usb.report import Report
@@ -79,6 +79,16 @@ def check_installation(board: Board, report: Report) -> None:
         "sectors 10 and 11 are " + ("free" if is_free else "in other use, so parameters cannot be saved"),
         "erase the whole chip, and install stock MicroPython with no ROM filesystem",
     )
+    link = pairing.read_loaded(board)
+    if link.key or link.is_spoilt:
+        report.check(
+            "radio link",
+            not link.is_spoilt,
+            "its key is spoilt" if link.is_spoilt else "paired",
+            "run `viperfly pair`",
+        )
+    else:
+        report.note("radio link", "open to anyone on its channel", "run `viperfly pair` before you fly")
 
 
 def check_chips(board: Board, report: Report) -> tuple[int, list[float]]:

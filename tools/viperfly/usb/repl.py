@@ -15,11 +15,10 @@ from typing import Any
 import serial
 from mpremote.transport import TransportError, TransportExecError
 from mpremote.transport_serial import SerialTransport
-from serial.tools import list_ports
 
 from viperfly.errors import UserError
+from viperfly.ground.port import boards_on_usb
 
-_MICROPYTHON_VENDOR = 0xF055
 _PATIENCE_S = 20.0
 _KNOCK_EVERY_S = 2.0
 _POLL_S = 0.05
@@ -176,7 +175,7 @@ def _last_lines(traceback: str) -> str:
 
 
 def _find_port() -> str:
-    boards = sorted(str(port.device) for port in list_ports.comports() if port.vid == _MICROPYTHON_VENDOR)
+    boards = boards_on_usb()
     if not boards:
         raise UserError(
             "no board found: plug in one that has MicroPython, with a cable that carries data, or give --port"

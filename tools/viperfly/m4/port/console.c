@@ -70,9 +70,19 @@ static mp_uint_t usb_write(mp_obj_t self, const void *buffer, mp_uint_t size, in
     return mp_hal_stdout_tx_strn(buffer, size);
 }
 
+static mp_obj_t usb_send(size_t n_args, const mp_obj_t *args, mp_map_t *keywords) {
+    mp_map_elem_t *timeout = mp_map_lookup(keywords, MP_OBJ_NEW_QSTR(MP_QSTR_timeout), MP_MAP_LOOKUP);
+    mp_buffer_info_t data;
+    mp_get_buffer_raise(args[1], &data, MP_BUFFER_READ);
+    mp_int_t timeout_ms = timeout ? mp_obj_get_int(timeout->value) : 5000;
+    return MP_OBJ_NEW_SMALL_INT(HOST("usb_send:bi", (mp_int_t)data.buf, data.len, timeout_ms));
+}
+static MP_DEFINE_CONST_FUN_OBJ_KW(usb_send_obj, 2, usb_send);
+
 static const mp_rom_map_elem_t usb_table[] = {
     ENTRY(MP_QSTR_any, usb_any_obj),
     ENTRY(MP_QSTR_read, mp_stream_read_obj),
+    ENTRY(MP_QSTR_send, usb_send_obj),
     ENTRY(MP_QSTR_write, mp_stream_write_obj),
 };
 static MP_DEFINE_CONST_DICT(usb_locals, usb_table);

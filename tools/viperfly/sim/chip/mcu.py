@@ -256,6 +256,9 @@ class Mcu:
     def usb_write(self, data: bytes) -> int:
         return self.usb.write(bytes(data))
 
+    def usb_send(self, data: bytes, timeout_ms: int) -> int:
+        return self.usb.send(bytes(data), timeout_ms)
+
     # Flash and registers
 
     def disk_read(self, block: int, buffer: memoryview) -> None:

@@ -41,6 +41,13 @@ class Usb:
     def read(self, buffer: memoryview) -> int:
         return take(self.typed, buffer)
 
+    def send(self, data: bytes, timeout_ms: int) -> int:
+        """Unlike `write`, it gives up when the buffer stays full."""
+        room_bytes = max(_BUFFER_BYTES - self._unread_bytes, 0) if self.host_stalled else len(data)
+        if room_bytes < len(data):
+            self._clock.wait_until(self._clock.now_ns + timeout_ms * MS)
+        return self.write(data[:room_bytes])
+
     def write(self, data: bytes) -> int:
         self._unread_bytes = self._unread_bytes + len(data) if self.host_stalled else 0
         for _ in range(min(self._unread_bytes - _BUFFER_BYTES, len(data))):

@@ -1,0 +1,136 @@
+"""Arming, the receiver, the motors, and the guided calibrations."""
+
+import functools
+import time
+
+from nicegui import ui
+
+from viperfly.ground import calibrations, telemetry
+from viperfly.ground.page.parts import box, button, label
+from viperfly.ground.tuner import SETTING_UP, Tuner
+
+_CONTROLS = ("roll", "pitch", "throttle", "yaw", "mode", "arm")
+_CORNERS = {"FR": "front right", "RL": "rear left", "FL": "front left", "RR": "rear right"}
+_CAPTIONS = {"accel": "Accelerometer", "rc": "Transmitter", "esc": "ESCs"}
+_READING_S = 0.7  # before a question can be answered, or a double click would say yes to two
+
+
+class _Bar:
+    def __init__(self, name: str, lowest_us: int, highest_us: int) -> None:
+        self._lowest_us, self._span_us = lowest_us, highest_us - lowest_us
+        with box("bar", name) as self.box:
+            self._caption = ui.label()
+            with box("track"):
+                self._fill = box("fill")
+            self._figure = ui.label().classes("pulse")
+
+    def show(self, caption: str, pulse_us: int | None) -> None:
+        self._caption.text = caption
+        self._figure.text = "-" if pulse_us is None else f"{pulse_us} us"
+        share = ((pulse_us or 0) - self._lowest_us) / self._span_us
+        self._fill.style(f"width: {100 * min(max(share, 0), 1):.0f}%")
+
+
+class SetupView:
+    rates_hz = SETTING_UP
+
+    def __init__(self, tuner: Tuner, _aside: ui.element) -> None:
+        self._tuner = tuner
+        self._shown_lines: list[str] = []
+        self._shown_s = 0.0
+        with box("setup"):
+            with box("card arming live", "arming") as self._arming:
+                self._verdict = ui.label().classes("figure")
+                self._remedy = ui.label()
+            with box("card bars live"):
+                ui.label("Receiver").classes("title")
+                self._channels = [
+                    _Bar(f"channel {index + 1}", 900, 2100) for index in range(telemetry.MOST_CHANNELS)
+                ]
+            with box("card bars live"):
+                ui.label("Motor outputs").classes("title")
+                self._outputs = [_Bar(f"output {index + 1}", 1000, 2000) for index in range(len(_CORNERS))]
+            with box("card calibrations"):
+                self._add_calibrations()
+
+    def refresh(self) -> None:
+        self._refresh_verdict()
+        self._refresh_bars()
+        self._refresh_dialogue()
+
+    def _add_calibrations(self) -> None:
+        tuner = self._tuner
+        with box("tools"):
+            ui.label("Calibrate").classes("title")
+            self._starters = [
+                button(
+                    _CAPTIONS.get(part, part.title()), functools.partial(tuner.calibrate, part), plain=True
+                )
+                for part in calibrations.PARTS
+            ]
+        self._step = label("step", "step")
+        self._progress = ui.linear_progress(show_value=False).props("instant-feedback")
+        with box("tools"):
+            self._go_on = button("Continue", self._answer)
+            self._cancel = button("Stop", self._stop, plain=True)
+        self._earlier = label("earlier", "earlier steps")
+
+    def _answer(self) -> None:
+        if self._tuner.dialogue:
+            self._tuner.dialogue.answer(len(self._shown_lines))
+
+    def _stop(self) -> None:
+        if self._tuner.dialogue:
+            self._tuner.dialogue.cancel()
+
+    def _refresh_verdict(self) -> None:
+        tuner = self._tuner
+        verdict = tuner.verdict if tuner.ready else None
+        unknown = "Calibrating" if tuner.calibrating else "Asking the craft" if tuner.connected else "No link"
+        self._verdict.text = verdict.text if verdict else unknown
+        self._remedy.text = verdict.remedy if verdict else ""
+        self._arming.classes(
+            replace=f"card arming live {('bad', 'good')[verdict.is_good] if verdict else ''}"
+        )
+
+    def _refresh_bars(self) -> None:
+        tuner = self._tuner
+        # Other calibrations turn the receiver's stream off, and its last message would pass for the present.
+        is_live = tuner.connected and not (
+            tuner.calibrating and tuner.dialogue and tuner.dialogue.part != "rc"
+        )
+        latest = tuner.link.latest if is_live else {}
+        pulses_us = telemetry.channels_us(latest["RC_CHANNELS"]) if "RC_CHANNELS" in latest else []
+        for number, bar in enumerate(self._channels, 1):
+            controls = [control for control in _CONTROLS if tuner.value(f"RC_{control.upper()}_CH") == number]
+            bar.show(
+                f"{number} {', '.join(controls)}", pulses_us[number - 1] if number <= len(pulses_us) else None
+            )
+            bar.box.set_visibility(number <= max(len(pulses_us), len(_CONTROLS)))
+        for number, bar in enumerate(self._outputs, 1):
+            corners = [
+                corner for short, corner in _CORNERS.items() if tuner.value(f"MOTOR_{short}") == number
+            ]
+            pulse_us = getattr(latest.get("SERVO_OUTPUT_RAW"), f"servo{number}_raw", None)
+            bar.show(f"{number} {', '.join(corners)}", None if tuner.calibrating else pulse_us)
+
+    def _refresh_dialogue(self) -> None:
+        tuner, dialogue = self._tuner, self._tuner.dialogue
+        for starter in self._starters:
+            starter.set_enabled(tuner.ready and not tuner.link.armed)
+        caption = dialogue.button if dialogue else ""
+        lines = list(dialogue.lines) if dialogue else []
+        if lines != self._shown_lines:
+            self._shown_lines, self._shown_s = lines, time.monotonic()
+        self._step.text = (
+            lines[-1] if lines else "Starting." if dialogue else "Take the propellers off first."
+        )
+        self._step.classes(replace=f"step {dialogue.state if dialogue else 'idle'}")
+        self._earlier.text = "\n".join(reversed(lines[:-1]))
+        share = dialogue.share if dialogue else None
+        self._progress.value = share or 0
+        self._progress.set_visibility(share is not None)
+        self._go_on.text = caption or "Continue"
+        self._go_on.set_enabled(bool(caption) and time.monotonic() - self._shown_s > _READING_S)
+        for control in self._go_on, self._cancel:
+            control.set_visibility(tuner.calibrating)
