@@ -1,9 +1,8 @@
-"""Makes every part of the flight controller, and hands each what it uses. No part knows the craft."""
+"""Makes every part but the links to the ground, and hands each what it uses. No part knows the craft."""
 
 import gc
 from array import array
 
-from machine import UART
 from micropython import kbd_intr
 
 from ahrs.altitude import AltitudeFilter
@@ -28,17 +27,6 @@ from firmware.loop.main_loop import MainLoop
 from firmware.loop.monitor import Monitor
 from firmware.loop.shaking import Shaking
 from firmware.loop.thermometer import Thermometer
-from firmware.radio.calibration import Calibration
-from firmware.radio.commands import Commands
-from firmware.radio.ground_commands import GroundCommands
-from firmware.radio.link import Link
-from firmware.radio.modes import Modes
-from firmware.radio.parameter_service import ParameterService
-from firmware.radio.port import BUFFER_BYTES, Port
-from firmware.radio.signing import Signing
-from firmware.radio.streams import Streams
-from firmware.radio.telemetry import Telemetry
-from firmware.radio.usb_link import UsbLink
 from firmware.settings import store
 from firmware.settings.parameters import Parameters
 from firmware.settings.settings import Settings
@@ -57,8 +45,6 @@ from viper import TYPE_CHECKING
 if TYPE_CHECKING:
     from typing import Any
 
-    from firmware.loop.journal import Outbox
-
 
 class Craft:
     """`board` is the board's file. At the REPL, this is `craft`."""
@@ -74,17 +60,16 @@ class Craft:
         self._make_display(board)
         self._make_tick()
         self._make_main_loop(board)
-        try:
-            self._make_usb_link()
-            self._make_radio(board)
-        except Exception as error:  # it can fly without
-            self.main_loop.report(error)
+
+    def start(self) -> None:
+        """The tick, so that it can calibrate the gyro. It cannot arm before `run`."""
+        kbd_intr(-1)
+        self.supervisor.veto = "starting"
+        self.tick.start()
 
     def run(self) -> None:
         """Returns, unable to arm, when Ctrl-C asks for the REPL."""
-        kbd_intr(-1)
         self.supervisor.veto = self.settings.veto()
-        self.tick.start()
         self.main_loop.run()
         self.watchdog.relax()  # the tick goes on feeding it, but writing a file stalls the chip for seconds
         self.settings.save()
@@ -182,33 +167,3 @@ class Craft:
         self.main_loop.fast_tasks.append(self.altimeter.poll)
         if self.sensors.imu:
             self.main_loop.slow_tasks.append(Thermometer(self.sensors.imu, self.ahrs).poll)
-
-    def _make_usb_link(self) -> None:
-        status, supervisor, settings = self.status, self.supervisor, self.settings
-        self.telemetry = Telemetry(
-            status=status,
-            signals=self.signals,
-            ahrs=self.ahrs,
-            altitude=self.altitude,
-            sensors=self.sensors,
-            supervisor=supervisor,
-            battery=self.battery,
-            ppm=self.ppm,
-            escs=self.escs,
-            modes=Modes(status, self.parameters),
-        )
-        calibration = Calibration(status, self.ahrs, settings)
-        self.ground_commands = GroundCommands(supervisor, settings, self.battery, calibration)
-        self.main_loop.fast_tasks.append(UsbLink(self.main_loop.usb, self.journal, self._make_link).poll)
-
-    def _make_radio(self, board: "Any") -> None:
-        baud, pairing = self.parameters.whole(b"RADIO_BAUD"), self.settings.pairing
-        signing = Signing(pairing, self.supervisor) if pairing.key else None
-        self.port = Port(UART(board.RADIO_UART[0], baud, rxbuf=BUFFER_BYTES), baud, signing)
-        self.link = self._make_link(self.port, self.journal.for_radio)
-        self.main_loop.fast_tasks.append(self.link.poll)
-
-    def _make_link(self, port: Port, outbox: "Outbox") -> Link:
-        streams = Streams(port, self.telemetry)
-        commands = Commands(port, streams, self.ground_commands)
-        return Link(port, streams, commands, ParameterService(port, self.settings), outbox)

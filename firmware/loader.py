@@ -10,7 +10,7 @@ import gc
 import struct
 import sys
 from binascii import crc32
-from io import BytesIO
+from io import IOBase
 
 import vfs
 from uctypes import bytearray_at
@@ -48,11 +48,28 @@ _MOUNT_POINT = const("/program")
 _ALIAS = const("module")  # each is imported under this name, since every file's path would stay on the heap
 _FILE_PATH = const("/module.mpy")
 _REGULAR_FILE = const(0x8000)
-_COLLECT_AFTER_BYTES = const(4096)
+_GET_BUFFER_SIZE = const(11)  # of a stream's requests
+_LARGEST_BUFFER_BYTES = const(255)
+_COLLECT_AFTER_BYTES = const(2048)
 
 
 class ProgramError(Exception):
     """The program cannot be run, so the craft cannot arm."""
+
+
+class _File(IOBase):
+    """Bytes in flash, read in pieces: a copy would need a large hole in the heap."""
+
+    def __init__(self, content: bytearray) -> None:
+        self._unread = memoryview(content)
+
+    def ioctl(self, request: int, _argument: int) -> int:
+        return _LARGEST_BUFFER_BYTES if request == _GET_BUFFER_SIZE else 0
+
+    def readinto(self, buffer: bytearray) -> int:
+        count = min(len(buffer), len(self._unread))
+        buffer[:count], self._unread = self._unread[:count], self._unread[count:]
+        return count
 
 
 class Program:
@@ -121,8 +138,8 @@ class Program:
             raise OSError
         return _REGULAR_FILE, 0, 0, 0, 0, 0, 0, 0, 0, 0
 
-    def open(self, *_: object) -> BytesIO:
-        return BytesIO(self._content)
+    def open(self, *_: object) -> _File:
+        return _File(self._content)
 
 
 @inline

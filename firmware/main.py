@@ -9,9 +9,16 @@ from drivers.esc import Escs  # noqa: E402
 
 escs = Escs(board.ESCS)
 
-program.load()
-del program, Program
+program.load(until="firmware.craft")
 from firmware.craft import Craft  # noqa: E402
 
 craft = Craft(board, escs)
+craft.start()
+
+# The rest while the gyro rests, which is most of the wait before it can arm.
+program.load()
+del program, Program
+from firmware.radio.wiring import Links  # noqa: E402
+
+links = Links(craft, board.RADIO_UART[0])
 craft.run()

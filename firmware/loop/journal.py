@@ -15,12 +15,14 @@ _CRITICAL = const(2)
 WARNING = const(4)
 INFO = const(6)
 
+_OUTBOX_LENGTH = const(8)
+
 
 class Journal:
     """Prints each message on USB, and keeps it in each link's outbox."""
 
     def __init__(self) -> None:
-        self.for_radio: Outbox = deque((), 8)
+        self.for_radio: Outbox = deque((), _OUTBOX_LENGTH)
         self.for_usb: Outbox | None = None
         self.last_fault = ""  # outlives a reset
         if machine.reset_cause() == machine.WDT_RESET:
@@ -28,6 +30,10 @@ class Journal:
         elif backup.read():
             self.last_fault = backup.read()
             self.warn("last fault: " + self.last_fault)
+
+    def open_for_usb(self) -> "Outbox":
+        self.for_usb = deque((), _OUTBOX_LENGTH)
+        return self.for_usb
 
     def inform(self, text: str) -> None:
         self._post(INFO, text)

@@ -1,1 +1,1 @@
-"""The MAVLink radio link. Runs in the main loop; docs/radio.md is its manual."""
+"""MAVLink, on the radio and on USB. Runs in the main loop; docs/radio.md is its manual."""

@@ -205,9 +205,11 @@ class Tick:
     def start(self) -> None:
         self.status[NOW_US] = ticks_us()  # type: ignore[call-overload]
         self.watchdog.start()
+        # Made beforehand, since to allocate can take any time.
+        timer, interrupt = Timer(_TIMER), self._interrupt
         # The timers share one clock, so their phase lasts. Choose it so that outputs are just in time.
         sleep_us((self.escs.until_pulse_us() - _OUTPUT_READY_US) % _PULSE_GRID_US)
-        Timer(_TIMER, freq=1_000_000 // self.status[PERIOD_US], callback=self._interrupt)
+        timer.init(freq=1_000_000 // self.status[PERIOD_US], callback=interrupt)
         self.watchdog.tighten()
 
     @micropython.viper

@@ -1,6 +1,7 @@
 """Whatever bytes arrive, and however they are cut up, the parser raises nothing and believes no forgery."""
 
 import copy
+import random
 
 import pytest
 from hypothesis import given, settings
@@ -44,7 +45,7 @@ def damaged(draw, frames):
 @pytest.fixture(scope="module")
 def craft():
     with station(document=PAIRED, logged=False) as ground:
-        ground.codec = ground.simulation.engine.peek("craft.port").receive.__globals__
+        ground.codec = ground.simulation.engine.peek("links.radio.port").receive.__globals__
         yield ground
 
 
@@ -62,7 +63,7 @@ def read_all(craft, data, size, signing):
 @settings(max_examples=600)
 @given(st.lists(noise | unsigned | forged | damaged(owners), max_size=8), st.integers(1, 96))
 def test_paired_it_finds_only_the_radios_reports_and_is_left_as_it_was(craft, pieces, size):
-    signing = craft.simulation.engine.peek("craft.port.signing")
+    signing = craft.simulation.engine.peek("links.radio.port.signing")
 
     def state():
         parts = [
@@ -84,15 +85,14 @@ def test_open_it_raises_nothing_and_finds_the_request_behind_anything(craft, pie
 
 
 def test_sound_frames_with_any_payload_raise_nothing_in_what_answers_them():
+    rolls = random.Random(1)
     with station(logged=False) as ground:
-
-        @settings(max_examples=150)
-        @given(st.lists(unsigned, min_size=1, max_size=4))
-        def send(frames):
-            ground.write(b"".join(frames))
-            ground.listen(0.1)
-
-        send()
+        for number in READ * 30:
+            payload = bytes(
+                rolls.choices([0, 0, 0, 1, 1, 0x7F, 0xFF, rolls.randrange(256)], k=rolls.randint(1, 48))
+            )
+            ground.write(frame(mav.mavlink_map[number], payload, None))
+            ground.listen(0.03)
         ground.listen(3)
         assert "Fault" not in ground.simulation.console
         assert {"PING", "MISSION_ACK", "FILE_TRANSFER_PROTOCOL"} <= {one.get_type() for one in ground.heard}

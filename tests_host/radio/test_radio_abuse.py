@@ -24,8 +24,8 @@ def snapshot(ground):
 def test_a_megabyte_of_junk_raises_nothing_changes_nothing_and_grows_nothing():
     with station() as ground:
         before, sizes = snapshot(ground), set()
-        craft = ground.simulation.engine.peek("craft")
-        rooms = craft.link, craft.port, craft.link.streams, craft.link.commands, craft.link.parameters
+        link = ground.simulation.engine.peek("links.radio")
+        rooms = link, link.port, link.streams, link.commands, link.parameters
 
         def watch():
             sizes.add(

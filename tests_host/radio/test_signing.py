@@ -283,7 +283,5 @@ def test_a_flood_of_forgeries_neither_shuts_the_owner_out_nor_delays_a_tick(floo
 
     starts_us, ends_us = np.array(ticks_ns).T / 1000
     spread_us = np.ptp(starts_us - 1000 * np.arange(len(starts_us)))
-    print(
-        f"among {flood_b_s} B/s of forgeries a set took up to {max(waits_s):.2f} s; ticks began within {spread_us:.0f} us"
-    )
+    print(f"in {flood_b_s} B/s a set took up to {max(waits_s):.2f} s; ticks began within {spread_us:.0f} us")
     assert spread_us < 30 and max(ends_us - starts_us) < 750

@@ -29,7 +29,7 @@ def test_the_firmware_keeps_every_budget(board, capsys):
 
 
 def test_a_figure_on_the_wrong_side_of_its_budget_is_named():
-    figures = {"tick_us_max": 751, "heap_free_bytes": 39_999, "flash_bytes": 106_000}
+    figures = {"tick_us_max": 751, "heap_free_bytes": 31_999, "flash_bytes": 115_000}
     assert budgets.misses(figures) == ["tick_us_max", "heap_free_bytes"]
 
 

@@ -43,14 +43,14 @@ import struct, sys, uctypes
 def code_of(function):
     return struct.unpack("<4I", uctypes.bytearray_at(id(function), 16))[3]
 kinds = {type(code_of): 1, type(sys.modules["ahrs.attitude"].update_attitude): 4}
-places = []
+print(end="[")
 for module in list(sys.modules.values()):
     for member in module.__dict__.values():
         is_class = isinstance(member, type) and hasattr(member, "__module__")
         for each in member.__dict__.values() if is_class else [member]:
             if type(each) in kinds:
-                places.append((code_of(each), kinds[type(each)]))
-print(places)
+                print((code_of(each), kinds[type(each)]), end=",")
+print("]")
 """
     console, _ = boot(files={"main.py": (LOAD + main).encode()}, duration_s=1.5)
     places = ast.literal_eval(console.splitlines()[0])

@@ -3,19 +3,16 @@
 import functools
 import itertools
 import threading
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Literal, NamedTuple, Protocol
 
 from viperfly import parameters
 from viperfly.errors import UserError
 from viperfly.ground import parameter_file
-from viperfly.ground.link import Refused
+from viperfly.ground.link import Link, Refused
 from viperfly.ground.parameter_file import parse_assignment, spell
 from viperfly.ground.port import LinkLost
-from viperfly.ground.settings import consequences
-
-if TYPE_CHECKING:
-    from viperfly.ground.tuner import Tuner
+from viperfly.ground.settings import Settings, consequences
 
 FILE = "file"  # among the outcomes
 TUNE = [name for name, row in parameters.table().items() if row.change == "flight"]
@@ -44,10 +41,24 @@ class Proposal(NamedTuple):
 _NO_LINK = Outcome("failed", "not sent: no link")
 
 
+class _Tuner(Protocol):
+    link: Link
+    settings: Settings
+
+    @property
+    def ready(self) -> bool: ...
+
+    def value(self, name: str) -> float | None: ...
+
+    def request(self, deed: Callable[[], None]) -> None: ...
+
+    def note(self, complaint: str) -> None: ...
+
+
 class Edits:
     """The page's thread calls the public methods. They leave the talking to the tuner's."""
 
-    def __init__(self, tuner: "Tuner") -> None:
+    def __init__(self, tuner: _Tuner) -> None:
         self.outcomes: dict[str, Outcome] = {}
         self.history: list[dict[str, float]] = []  # for each Undo, the values that it puts back
         self.proposal: Proposal | None = None
