@@ -46,6 +46,10 @@ class Link:
             return True
         if not port.has_room_to_answer():
             return False
+        if has_turn and port.has_newcomer:  # it asks for nothing until it has heard one
+            port.has_newcomer = False
+            streams.send_once(streams.heartbeat)
+            return True
         if has_turn and self.outbox:
             self._pass_on(self.outbox.popleft())
             return True

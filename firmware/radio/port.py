@@ -26,11 +26,14 @@ _TALKING_MS = const(330)  # of each cycle; a half-duplex radio is deaf while it 
 _READ_BYTES = const(96)
 _MOST_SLOWDOWN = const(4)  # a radio's reports are not signed, so they must never stop the link
 _SLOWED_FOR_MS = const(5000)
+_STATION_GONE_MS = const(3000)
 BUFFER_BYTES = const(511)  # for the UART: a full line's bytes, through the main loop's longest pause
 
 
 class Port:
-    """`slowdown` divides the pace while the radio's buffer is filling."""
+    """`slowdown` divides the pace while the radio's buffer is filling. A station's first heartbeat sets
+    `has_newcomer`.
+    """
 
     def __init__(self, line: "UART | Usb", baud: int, signing: "Signing | None") -> None:
         self.half_duplex = baud <= _HALF_DUPLEX_BAUD
@@ -38,9 +41,10 @@ class Port:
         self.sequence = 0
         self.signing = signing
         self.slowdown = 1
+        self.has_newcomer = False
         self._line = line
         self._baud = min(baud, FASTEST_BAUD)
-        self._credit = self._reported_ms = 0
+        self._credit = self._reported_ms = self._station_until_ms = 0
         self._unread = b""  # taken from the line, and not yet understood
 
     def keep_time(self) -> None:
@@ -69,10 +73,13 @@ class Port:
         waiting = min(self._line.any(), _READ_BYTES, LONGEST_FRAME + _READ_BYTES - len(self._unread))
         data = self._unread + ((waiting and self._line.read(waiting)) or b"")  # asking for more would wait
         request, self._unread = decode(data, self.signing)
-        # These need no answer. A heartbeat is read for its signature, which tells the time.
+        # These ask for nothing, and so get no turn each.
         while request and request.message in (HEARTBEAT, RADIO_STATUS):
             if request.message is RADIO_STATUS:
                 self._heed_radio(request.fields[-1])
+            else:
+                self.has_newcomer |= self.now_ms >= self._station_until_ms
+                self._station_until_ms = self.now_ms + _STATION_GONE_MS
             request, self._unread = decode(self._unread, self.signing)
         return request
 

@@ -150,6 +150,13 @@ def test_a_full_radio_thins_the_usual_streams_but_not_the_heartbeat_and_is_forgo
         assert len(of("ATTITUDE", ground.listen(2))) == pytest.approx(10, abs=1)
 
 
+def test_a_station_that_has_just_come_gets_a_heartbeat_at_once():
+    with station(start_s=1.2) as ground:
+        for _ in range(3):
+            ground.mav.heartbeat_send(mav.MAV_TYPE_GCS, mav.MAV_AUTOPILOT_INVALID, 0, 0, 0)
+        assert len(of("HEARTBEAT", ground.listen(0.6))) == 1
+
+
 def test_the_checks_give_the_reason_not_to_arm():
     with station(parameters={"ACC_CALIBRATED": 0}, start_s=2.5) as ground:
         assert ground.command(mav.MAV_CMD_RUN_PREARM_CHECKS) == ACCEPTED

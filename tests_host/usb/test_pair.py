@@ -39,8 +39,9 @@ def test_a_board_is_paired_keeps_its_key_and_its_tune_and_is_unpaired():
 
         bench.run("pair", "--new").success()
         assert bench.run("pair", "--show").success() == keys.held()[0].hex() + "\n" != key.hex() + "\n"
-        assert "the radio link is open" in bench.run("pair", "--remove").success() and keys.held() == [key]
-        assert "is open" in over_the_radio(memory, "param", "get", "ANGLE_P").err
+        assert len(keys.held()) == 1
+        assert "the radio link is open" in bench.run("pair", "--remove").success() and not keys.held()
+        assert over_the_radio(memory, "param", "get", "ANGLE_P").out == "5\n"
 
 
 def test_parameters_are_set_over_usb_and_the_repl_is_there_straight_after():

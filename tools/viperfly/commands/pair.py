@@ -97,6 +97,8 @@ def _shown(state: pairing.State) -> str:
 def _pair(board: repl.Board, old: pairing.State, key: bytes) -> None:
     path = keys.keep(key)  # first, so that no craft ever has a key that its owner lacks
     pairing.write(board, key)
+    if old.key not in (b"", key):  # it may have leaked, and the tools would go on believing it
+        keys.forget(old.key)
     print("the board keeps the key that it had" if key == old.key else "the board has a new key")
     print(f"paired: its radio obeys only what is signed with the key in {path}")
     print("viperfly's tools sign by themselves; for a ground station, run `viperfly pair --show`")
