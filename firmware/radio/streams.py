@@ -27,7 +27,7 @@ _NO_GROUP = const(-1)
 _SHORTEST_MS = const(20)
 _MODE_MS = const(2000)
 _MADE_UP_MS = const(60)
-_SLOWEST_SLOWED_MS = const(999)  # what comes once a second, like the heartbeat, keeps its pace
+_NEVER_SLOWED_MS = const(1000)  # what comes this seldom, like the heartbeat, keeps its pace
 _NEVER_MS = const(1 << 28)
 
 
@@ -96,7 +96,7 @@ class Streams:
 
     def send(self, stream: Stream) -> None:
         """A little lateness is made up for; more is forgotten, so that slow streams keep their turn."""
-        slowdown = 1 if stream.period_ms > _SLOWEST_SLOWED_MS else self.port.slowdown
+        slowdown = 1 if stream.period_ms >= _NEVER_SLOWED_MS else self.port.slowdown
         stream.due_ms = max(stream.due_ms, self.port.now_ms - _MADE_UP_MS) + stream.period_ms * slowdown
         if stream.period_ms < _NEVER_MS:
             self.send_once(stream)

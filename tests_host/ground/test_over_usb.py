@@ -6,7 +6,7 @@ from ground_bench import KEY, arm, bench, held, paired_bench
 from simulated_user import SimulatedUser, VirtualUsb
 from viperfly.ground import keys
 from viperfly.ground.frames import mavlink
-from viperfly.ground.link import greet, is_paired
+from viperfly.ground.greeting import greet, is_paired
 from viperfly.ground.port import KNOCK
 
 

@@ -7,7 +7,8 @@ from ground_bench import arm, bench, close_to, held, lossy_bench
 from simulated_user import SimulatedUser, VirtualPort
 from viperfly import parameters
 from viperfly.ground import parameter_file
-from viperfly.ground.link import Refused, greet
+from viperfly.ground.greeting import greet
+from viperfly.ground.link import Refused
 from viperfly.ground.settings import Settings
 from viperfly.sim.chip import flash
 

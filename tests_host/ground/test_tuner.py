@@ -10,7 +10,7 @@ from viperfly import onboard
 from viperfly.ground import arming, guide, keys, practice
 from viperfly.ground import tuner as tuner_module
 from viperfly.ground.frames import mavlink
-from viperfly.ground.link import greet
+from viperfly.ground.greeting import greet
 from viperfly.ground.tuner import SETTING_UP, Tuner
 from viperfly.sim.clock import MS
 

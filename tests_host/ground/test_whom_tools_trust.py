@@ -12,7 +12,7 @@ from viperfly import cli
 from viperfly.errors import UserError
 from viperfly.ground import frames, keys, parameter_file, signing, tlog
 from viperfly.ground.frames import mavlink
-from viperfly.ground.link import greet
+from viperfly.ground.greeting import greet
 from viperfly.sim import scenario
 
 pytestmark = pytest.mark.usefixtures("config")

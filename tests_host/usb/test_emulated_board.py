@@ -10,7 +10,9 @@ from pymavlink import mavutil
 from usb_bench import DISK, PATIENCE_S, Outcome, files_in, finish, firmware, flash_holding, run, started
 
 from viperfly import cli
+from viperfly.commands import emulate
 from viperfly.errors import UserError
+from viperfly.ground import frames
 from viperfly.sim import scenario
 from viperfly.sim.chip import flash
 from viperfly.sim.operator import Operator
@@ -93,6 +95,15 @@ def test_a_file_that_is_something_else_or_in_use_is_left_alone(capsys):
         fcntl.flock(held, fcntl.LOCK_EX)
         assert "already being emulated" in refusal()
     assert Path("notes.txt").read_text() == "mine"
+
+
+def test_the_console_shows_the_boards_lines_and_not_its_frames(capsys, monkeypatch):
+    monkeypatch.setattr(emulate._Console, "_read_typing", lambda _: None)
+    console, dialect = emulate._Console(None, None), frames.mavlink
+    frame = dialect.MAVLink_statustext_message(6, b"one\ntwo").pack(dialect.MAVLink(None, 1, 1))
+    for byte in frame + b"Armed\r\n" + frame * 2 + b"Disarmed\r\n":
+        console.show(bytes([byte]))
+    assert capsys.readouterr().out == "board: Armed\nboard: Disarmed\n"
 
 
 @pytest.mark.parametrize("line", ["dance", "throttle", "throttle 900", "throttle up", "roll 2000 flaps 1500"])

@@ -4,7 +4,7 @@ import argparse
 
 from viperfly import console
 from viperfly.ground import calibrations, port
-from viperfly.ground.link import connect
+from viperfly.ground.greeting import connect
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

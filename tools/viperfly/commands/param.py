@@ -9,7 +9,8 @@ from viperfly import console, parameters
 from viperfly.errors import UserError
 from viperfly.estimation.output import check_outputs
 from viperfly.ground import parameter_file, port
-from viperfly.ground.link import Link, connect
+from viperfly.ground.greeting import connect
+from viperfly.ground.link import Link
 from viperfly.ground.parameter_file import spell
 from viperfly.ground.settings import Settings, consequences
 

@@ -16,7 +16,8 @@ from viperfly.errors import UserError
 from viperfly.estimation.output import check_outputs
 from viperfly.ground import port, raw_imu, tlog
 from viperfly.ground.frames import Message, printable
-from viperfly.ground.link import Link, connect
+from viperfly.ground.greeting import connect
+from viperfly.ground.link import Link
 from viperfly.ground.port import LinkLost
 
 _HEADER = b"t,gx,gy,gz,ax,ay,az,mx,my,mz\n"

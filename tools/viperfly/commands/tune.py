@@ -7,7 +7,7 @@ import webbrowser
 
 from viperfly.errors import UserError
 from viperfly.ground import port
-from viperfly.ground.link import connect
+from viperfly.ground.greeting import connect
 from viperfly.ground.parameter_file import spell
 from viperfly.ground.tuner import Tuner
 

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from viperfly.ground.frames import mavlink
-from viperfly.ground.link import Link, run_checks
+from viperfly.ground.greeting import run_checks
+from viperfly.ground.link import Link
 
 REFUSAL = "PreArm: "  # begins the text that gives the reason
 REMEDIES = {

@@ -3,26 +3,21 @@
 import contextlib
 import math
 import random
-import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from viperfly.errors import UserError
-from viperfly.ground import frames, keys, port, signing
+from viperfly.ground import frames, signing
 from viperfly.ground.frames import Message, mavlink
 from viperfly.ground.port import LinkLost, Port
 
 SYSTEM = COMPONENT = 1
 SILENCE_S = 8.0  # longer than a flash erase or a reboot keeps the craft quiet
-PAIRED = "the radio link is paired"  # among the texts of `run_checks`
 
 _USUAL_STREAMS = ("ATTITUDE", "RC_CHANNELS", "VFR_HUD")
 _ATTEMPTS = 40
 _REPLY_S = 0.5
-_OWN_PARAMETER = "AHRS_PAPER"  # every viperfly has it, and nothing else does
-_SECOND_LOOK_S = 1.5  # a heartbeat and a half
 _TELL_TIME_EVERY_S = 1.0
-_OTHER_AUTOPILOTS = {mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA: "ArduPilot", mavlink.MAV_AUTOPILOT_PX4: "PX4"}
 _OFF, _USUAL = -1, 0  # as message intervals
 
 
@@ -61,6 +56,10 @@ class Link:
         return bool(self.latest["HEARTBEAT"].base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
 
     @property
+    def is_silent(self) -> bool:
+        return self.now_s() - self.heard_s > SILENCE_S
+
+    @property
     def key(self) -> bytes | None:
         return self._signer.key if self._signer else None
 
@@ -84,7 +83,7 @@ class Link:
             if (left_s := end_s - self.now_s()) <= 0:
                 return
             self._read(min(left_s, 0.25))
-            if self.now_s() - self.heard_s > SILENCE_S and not through_silence:
+            if self.is_silent and not through_silence:
                 raise LinkLost(f"the craft has gone silent on {self.port.name}")
 
     def listen(self, duration_s: float) -> None:
@@ -219,83 +218,3 @@ def command_message(identity: int, *values: float) -> Message:
     return mavlink.MAVLink_command_long_message(
         SYSTEM, COMPONENT, identity, 0, *values, *[0] * (7 - len(values))
     )
-
-
-def greet(stream: Port, known_keys: Sequence[bytes] = ()) -> Link:
-    """Listen before sending anything, and make sure of the craft: the port may lead to something else."""
-    link = Link(stream, known_keys)
-    _wait_for_heartbeat(link)
-    if known_keys and not link.key:  # that one may be forged, so as to have the tools send in the open
-        link.listen(_SECOND_LOOK_S)
-        if link.key:
-            _wait_for_heartbeat(link)
-    _check_is_viperfly(link)
-    return link
-
-
-@contextlib.contextmanager
-def connect(name: str | None, baud: int, known_keys: Sequence[bytes] | None = None) -> Iterator[Link]:
-    known_keys = keys.held() if known_keys is None else known_keys
-    with contextlib.closing(port.open_port(name, baud)) as stream:
-        link = greet(stream, known_keys)
-        if known_keys and not link.key and not is_paired(link):
-            print("viperfly: this craft's radio link is open: see `viperfly pair`", file=sys.stderr)
-        yield link
-
-
-def is_paired(link: Link) -> bool:
-    """Nothing is signed on USB, so there the craft is asked."""
-    return bool(link.key) or PAIRED in run_checks(link)
-
-
-def run_checks(link: Link) -> list[str]:
-    """What the craft says when it is asked whether it would arm."""
-    texts = []
-
-    def is_answer(reply: Message) -> bool:
-        if reply.get_type() == "STATUSTEXT":
-            texts.append(frames.printable(reply.text))
-        return bool(reply.get_type() == "COMMAND_ACK" and reply.command == mavlink.MAV_CMD_RUN_PREARM_CHECKS)
-
-    link.exchange(command_message(mavlink.MAV_CMD_RUN_PREARM_CHECKS), "run its checks", is_answer)
-    return texts
-
-
-def _wait_for_heartbeat(link: Link) -> None:
-    try:
-        link.wait_for("HEARTBEAT")
-    except LinkLost:
-        if link.now_s() - link.heard_s <= SILENCE_S:
-            raise
-        name = link.port.name
-        if link.key:
-            raise LinkLost(f"the craft on {name} is heard, but does not hear us: check the radios") from None
-        if link.heard_unknown_key:
-            raise LinkLost(
-                f"the craft on {name} signs with a key that this computer lacks: plug its USB in, "
-                "and run `viperfly pair`"
-            ) from None
-        advice = "is the craft powered, and are the radios paired? On USB, is it flashed and started?"
-        if link.bytes_received:
-            advice = "bytes arrive, but not its MAVLink; is this the radio's port, and is --baud right?"
-        raise LinkLost(f"no craft on {name}: {advice}") from None
-
-
-def _check_is_viperfly(link: Link) -> None:
-    """Its heartbeat is that of any generic quadrotor, so a parameter is read too."""
-    heartbeat, name = link.latest["HEARTBEAT"], link.port.name
-    if (heartbeat.autopilot, heartbeat.type) != (mavlink.MAV_AUTOPILOT_GENERIC, mavlink.MAV_TYPE_QUADROTOR):
-        other = _OTHER_AUTOPILOTS.get(heartbeat.autopilot, "another autopilot")
-        raise UserError(f"the craft on {name} runs {other}, not viperfly; nothing was sent to it")
-    request = mavlink.MAVLink_param_request_read_message(SYSTEM, COMPONENT, _OWN_PARAMETER.encode(), -1)
-    try:
-        link.exchange(
-            request,
-            "say what it is",
-            lambda reply: reply.get_type() == "PARAM_VALUE" and reply.param_id == _OWN_PARAMETER,
-        )
-    except Unanswered:
-        raise Unanswered(
-            f"the craft on {name} is heard, but does not answer as a viperfly does: "
-            "check the radios, and that it is no other autopilot; nothing was changed"
-        ) from None

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from viperfly.ground import arming, telemetry
 from viperfly.ground.frames import Message, mavlink, printable
-from viperfly.ground.link import PAIRED
+from viperfly.ground.greeting import PAIRED
 
 HISTORY_S = 10.0
 

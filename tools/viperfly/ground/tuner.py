@@ -12,8 +12,9 @@ from viperfly.errors import UserError
 from viperfly.ground import arming, calibrations, keys
 from viperfly.ground.edits import Edits
 from viperfly.ground.frames import Message, mavlink
+from viperfly.ground.greeting import greet, is_paired
 from viperfly.ground.guide import Dialogue
-from viperfly.ground.link import Link, Refused, greet, is_from_craft, is_paired
+from viperfly.ground.link import Link, Refused, is_from_craft
 from viperfly.ground.port import Port
 from viperfly.ground.readings import Note, Readings
 from viperfly.ground.settings import Settings
