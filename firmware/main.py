@@ -18,7 +18,21 @@ craft.start()
 # The rest while the gyro rests, which is most of the wait before it can arm.
 program.load()
 del program, Program
+from firmware.radio.modes import Modes  # noqa: E402
+from firmware.radio.telemetry import Telemetry  # noqa: E402
 from firmware.radio.wiring import Links  # noqa: E402
 
-links = Links(craft, board.RADIO_UART[0])
+telemetry = Telemetry(
+    status=craft.status,
+    signals=craft.signals,
+    ahrs=craft.ahrs,
+    altitude=craft.altitude,
+    sensors=craft.sensors,
+    supervisor=craft.supervisor,
+    battery=craft.battery,
+    ppm=craft.ppm,
+    escs=escs,
+    modes=Modes(craft.status, craft.parameters),
+)
+links = Links(craft.main_loop, craft.settings, telemetry, board.RADIO_UART[0])
 craft.run()
