@@ -168,6 +168,56 @@ def test_undoing_an_axis_brings_back_the_calibration_that_it_cleared(craft, tune
     assert held(craft) == before
 
 
+def test_undoing_an_axis_does_not_pass_off_a_calibration_made_in_the_new_axes(craft, tuner):
+    before = held(craft)
+    tuner.edits.change("IMU_AXIS_UP", "-3")
+    work(tuner, 3)
+    tuner.settings.apply({"ACC_OFS_Z": 0.9, "ACC_SCALE_Y": 1.05, "ACC_CALIBRATED": 1})
+    assert list(tuner.edits.next_undo()) == ["IMU_AXIS_UP", "ACC_OFS_Z", "ACC_SCALE_Y"]
+    tuner.edits.undo()
+    work(tuner, 3)
+    assert held(craft) == before
+
+
+def test_undoing_another_crafts_backup_leaves_this_one_calibrated(craft, tuner):
+    before = held(craft)
+    tuner.edits.load(b"IMU_AXIS_UP,-3\nACC_OFS_Z,0.5\nACC_CALIBRATED,1\n", "other.param")
+    tuner.edits.settle_proposal(True)
+    work(tuner, 3)
+    assert held(craft) == before | {"IMU_AXIS_UP": -3, "ACC_OFS_Z": 0.5}
+    tuner.edits.undo()
+    work(tuner, 3)
+    assert held(craft) == before
+
+
+def test_undo_leaves_what_another_station_changed_meanwhile(craft, tuner):
+    before = held(craft)
+    other = mavlink.MAVLink_param_set_message(1, 1, b"HEADING_P", 2, mavlink.MAV_PARAM_TYPE_REAL32)
+    craft.world.radio.send(other.pack(mavlink.MAVLink(None, 254, 190)))
+    tuner.edits.change("ANGLE_P", "5")
+    work(tuner, 1)
+    tuner.edits.undo()
+    work(tuner, 1)
+    assert held(craft) == before | {"HEADING_P": 2}
+
+
+def test_a_refused_undo_is_reported_as_that_and_can_be_tried_again(craft, tuner):
+    before = held(craft)
+    tuner.edits.change("ESC_IDLE_US", "1100")
+    work(tuner, 3)
+    assert arm(craft)
+    work(tuner, 1.5)
+    tuner.edits.undo()
+    work(tuner, 0.5)
+    assert tuner.readings.notes[-1].text.startswith("not undone: ESC_IDLE_US cannot change")
+    assert "file" not in tuner.edits.outcomes
+    craft.world.receiver.sticks["arm"] = 1000
+    work(tuner, 2)
+    tuner.edits.undo()
+    work(tuner, 3)
+    assert held(craft) == before
+
+
 def test_a_file_is_loaded_whole_or_not_at_all(craft, tuner):
     edits, before = tuner.edits, held(craft)
     edits.load(b"ANGLE_P,5\nESC_IDLE_US,1100\n", "mine.param")
@@ -205,6 +255,17 @@ def test_every_refusal_of_the_firmware_has_a_remedy():
             r'(?:veto = |problem = |_SAVING = const\(|^ +\(|"\] else )"(.*?)"', text_of(file), re.M
         )
     assert {*refusals, "battery low"} == set(arming.REMEDIES)
+
+
+def test_the_verdict_is_of_the_present_and_not_of_the_last_status(craft, tuner):
+    sticks = craft.world.receiver.sticks
+    sticks["throttle"] = 1500
+    work(tuner, 3)
+    assert arming.ask(tuner.link).text == "Will not arm: throttle not low"
+    tuner.link.wait_for("SYS_STATUS")
+    sticks["throttle"] = 1000
+    work(tuner, 0.2)
+    assert arming.ask(tuner.link).text == "Ready to arm"
 
 
 def start_calibration(tuner, part):

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from viperfly.ground.frames import mavlink
+from viperfly.ground.frames import Message, mavlink
 from viperfly.ground.greeting import run_checks
 from viperfly.ground.link import Link
 
@@ -37,14 +37,22 @@ class Verdict(NamedTuple):
     remedy: str = ""
 
 
+_READY = Verdict(True, "Ready to arm", "With the throttle down, turn the arm switch on.")
+
+
 def ask(link: Link) -> Verdict:
     if link.armed:
         return Verdict(True, "Armed")
-    status = link.latest.get("SYS_STATUS") or link.wait_for("SYS_STATUS")
-    if status.onboard_control_sensors_health & mavlink.MAV_SYS_STATUS_PREARM_CHECK:
-        return Verdict(True, "Ready to arm", "With the throttle down, turn the arm switch on.")
+    if _is_ready(link.latest.get("SYS_STATUS") or link.wait_for("SYS_STATUS")):
+        return _READY
     for text in run_checks(link):
         if text.startswith(REFUSAL):
             reason = text.removeprefix(REFUSAL)
             return Verdict(False, f"Will not arm: {reason}", REMEDIES.get(reason, ""))
+    if _is_ready(link.wait_for("SYS_STATUS")):  # either the last one was out of date, or the reason got lost
+        return _READY
     return Verdict(False, "Not ready to arm", "The craft's display gives the reason.")
+
+
+def _is_ready(status: Message) -> bool:
+    return bool(status.onboard_control_sensors_health & mavlink.MAV_SYS_STATUS_PREARM_CHECK)

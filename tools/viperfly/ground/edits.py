@@ -12,7 +12,7 @@ from viperfly.ground import parameter_file
 from viperfly.ground.link import Link, Refused
 from viperfly.ground.parameter_file import parse_assignment, spell
 from viperfly.ground.port import LinkLost
-from viperfly.ground.settings import Settings, consequences
+from viperfly.ground.settings import Settings, consequences, remounts
 
 FILE = "file"  # among the outcomes
 TUNE = [name for name, row in parameters.table().items() if row.change == "flight"]
@@ -94,6 +94,11 @@ class Edits:
         if proposal and agreed:
             self._ask(proposal.values, proposal.source)
 
+    def next_undo(self) -> dict[str, float]:
+        """What Undo would change; or, if nothing is known to differ, what it would make sure of."""
+        step = next(iter(self.history[-1:]), {})  # in one look: the tuner's thread may take it away
+        return {name: old for name, old in step.items() if old != self._tuner.value(name)} or step
+
     def undo(self) -> None:
         if self._tuner.ready:
             self._tuner.request(self._undo_last)
@@ -169,7 +174,7 @@ class Edits:
                     self._set(unsure, value)
             unsure = ""
         finally:  # one that was not confirmed may have arrived, so it can be undone
-            self._remember({name: old for name, old in before.items() if held[name] != old or name == unsure})
+            self._remember([name for name in values if held[name] != before[name] or name == unsure], before)
 
     def _set(self, name: str, value: float) -> bool:
         advice: list[str] = []
@@ -188,35 +193,39 @@ class Edits:
         return True
 
     def _send_file(self, values: dict[str, float], source: str) -> None:
-        changes = self._apply(values)
-        if changes is not None:
-            advice = consequences(changes, values)
-            self.outcomes[FILE] = Outcome(
-                "taken", "; ".join([f"changed {len(changes)} from {source}", *advice])
-            )
-            self._remember({name: old for name, (old, _) in changes.items()})
-
-    def _apply(self, values: dict[str, float]) -> dict[str, tuple[float, float]] | None:
+        before = dict(self._tuner.settings.values)
         try:
-            return self._tuner.settings.apply(values)
+            changes = self._tuner.settings.apply(values)
         except UserError as error:
             self.outcomes[FILE] = Outcome("failed", str(error))
-            self._tuner.note(str(error))
-            if isinstance(error, LinkLost):
-                raise
-            return None
+            self._complain("not loaded", error)
+            return
+        advice = consequences(changes, values)
+        self.outcomes[FILE] = Outcome("taken", "; ".join([f"changed {len(changes)} from {source}", *advice]))
+        self._remember(list(changes), before)
 
-    def _remember(self, old: dict[str, float]) -> None:
-        if old:
-            self.history.append(old)
+    def _complain(self, what: str, error: UserError) -> None:
+        self._tuner.note(f"{what}: {error}")
+        if isinstance(error, LinkLost):
+            raise error
+
+    def _remember(self, names: list[str], before: dict[str, float]) -> None:
+        if remounts(names):  # the old axes must come back with the calibration that was made in them
+            names = [*names, *(name for name in before if name.startswith("ACC_"))]
+        if names:
+            self.history.append({name: before[name] for name in names})
 
     def _undo_last(self) -> None:
         if not self.history:
             return
         old = self.history[-1]
         if set(old) <= set(TUNE):
-            undone = all(self._set(name, value) for name, value in old.items())
+            if all(self._set(name, value) for name, value in old.items()):
+                self.history.pop()
+            return
+        try:
+            self._tuner.settings.apply(old)
+        except UserError as error:
+            self._complain("not undone", error)
         else:
-            undone = self._apply(old) is not None
-        if undone:
             self.history.pop()

@@ -1,7 +1,7 @@
 """Read and change the craft's parameters over the link."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from viperfly import parameters
 from viperfly.errors import UserError
@@ -11,7 +11,6 @@ from viperfly.ground.parameter_file import as_stored, is_sound, spell
 from viperfly.ground.port import LinkLost
 
 CALIBRATED = "ACC_CALIBRATED"  # the craft does not arm without it, and clears it when its IMU is remounted
-_MOUNTING = "IMU_AXIS_"
 _BY_NAME = -1
 _LIST_PAUSE_S = 1.5
 _ECHOES_TO_REFUSE = 4  # of the old value, when the reason is lost: fewer may be late replies to a read
@@ -93,7 +92,7 @@ class Settings:
         if self._link.armed:
             if grounded := [name for name in changes if parameters.find(name).change != "flight"]:
                 raise Refused(f"{grounded[0]} cannot change while the craft is armed; nothing was changed")
-        elif any(name.startswith(_MOUNTING) for name in changes):
+        elif remounts(changes):
             changes[CALIBRATED] = wanted.get(CALIBRATED, 0)
         if changes:
             with self.transaction(lock=len(changes) > 1 and not self._link.armed) as transaction:
@@ -156,6 +155,11 @@ class Settings:
             self._count = message.param_count
             if message.param_index < message.param_count:
                 self._names[message.param_index] = name
+
+
+def remounts(names: Iterable[str]) -> bool:
+    """Whether changing these makes the accelerometer's calibration void."""
+    return any(name.startswith("IMU_AXIS_") for name in names)
 
 
 def consequences(changes: Mapping[str, tuple[float, float]], wanted: Mapping[str, float]) -> list[str]:

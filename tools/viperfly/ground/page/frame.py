@@ -140,7 +140,7 @@ class Page:
         self._open.set_visibility(tuner.is_open)
 
     def _refresh_undo(self) -> None:
-        old = [item for step in self._tuner.edits.history[-1:] for item in step.items()]
+        old = list(self._tuner.edits.next_undo().items())
         self._undo.text = f"Undo {len(old)} changes" if old else "Undo"
         if len(old) == 1:
             self._undo.text = f"Undo {old[0][0]} to {spell(old[0][1])}"
