@@ -1,16 +1,11 @@
-"""A simulated craft on the bench, and ways to see what it holds without using the radio."""
+"""A simulated craft on the bench."""
 
-import contextlib
 import math
-import queue
-import threading
 
 import pytest
 
-from viperfly import parameters
 from viperfly.sim.hardware import Hardware
 from viperfly.sim.scenario import Scenario
-from viperfly.sim.serve import serve
 from viperfly.sim.simulation import Simulation
 
 KEY = bytes(range(50, 82))
@@ -36,13 +31,6 @@ def lossy_bench(**options):
     return simulation
 
 
-def held(simulation):
-    """The parameters in the firmware's memory."""
-    if not simulation.time_s:
-        simulation.run_for(0.5)
-    return dict(zip(parameters.table(), simulation.engine.peek("craft.parameters.values"), strict=True))
-
-
 def close_to(values):
     return pytest.approx(values, rel=1e-6)
 
@@ -52,17 +40,3 @@ def arm(simulation):
     simulation.world.receiver.sticks["arm"] = 2000
     simulation.run_for(0.3)
     return simulation.world.escs[0].pulse_us > 1000
-
-
-@contextlib.contextmanager
-def served(simulation, **options):
-    """In real time. Gives its TCP port."""
-    stop, ports = threading.Event(), queue.Queue()
-    options |= {"stop": stop, "on_listening": ports.put}
-    thread = threading.Thread(target=serve, args=(simulation, 0), kwargs=options)
-    thread.start()
-    try:
-        yield ports.get()
-    finally:
-        stop.set()
-        thread.join()

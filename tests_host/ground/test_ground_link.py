@@ -10,8 +10,9 @@ import threading
 from unittest import mock
 
 import pytest
-from ground_bench import bench, held, served
+from ground_bench import bench
 
+from running_craft import held, served
 from simulated_user import SimulatedUser
 from viperfly import cli
 from viperfly.ground import frames, link

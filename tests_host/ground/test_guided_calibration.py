@@ -2,8 +2,9 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from ground_bench import arm, bench, held
+from ground_bench import arm, bench
 
+from running_craft import held
 from simulated_user import SimulatedUser
 from viperfly import parameters
 from viperfly.ground import calibrate_rc, calibrate_sensors

@@ -1,8 +1,9 @@
 """The radio's tools on the board's USB port, which is also its console."""
 
 import pytest
-from ground_bench import KEY, arm, bench, held, paired_bench
+from ground_bench import KEY, arm, bench, paired_bench
 
+from running_craft import held
 from simulated_user import SimulatedUser, VirtualUsb
 from viperfly.ground import keys
 from viperfly.ground.frames import mavlink

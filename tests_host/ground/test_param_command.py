@@ -2,8 +2,9 @@ import random
 from unittest import mock
 
 import pytest
-from ground_bench import arm, bench, close_to, held, lossy_bench
+from ground_bench import arm, bench, close_to, lossy_bench
 
+from running_craft import held
 from simulated_user import SimulatedUser, VirtualPort
 from viperfly import parameters
 from viperfly.ground import parameter_file

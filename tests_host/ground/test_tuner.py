@@ -3,8 +3,9 @@
 import re
 
 import pytest
-from ground_bench import KEY, arm, bench, close_to, held, paired_bench
+from ground_bench import KEY, arm, bench, close_to, paired_bench
 
+from running_craft import held
 from simulated_user import SimulatedUser, VirtualPort
 from viperfly import onboard
 from viperfly.ground import arming, guide, keys, practice

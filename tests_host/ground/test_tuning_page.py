@@ -11,7 +11,7 @@ import subprocess
 import sys
 
 import pytest
-from ground_bench import arm, bench, close_to, held, served
+from ground_bench import arm, bench, close_to
 from selenium import webdriver
 from selenium.common.exceptions import (
     ElementClickInterceptedException,
@@ -22,6 +22,7 @@ from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.wait import WebDriverWait
 
+from running_craft import held, served
 from viperfly import cli, parameters
 from viperfly.estimation.calibration import FACES
 from viperfly.ground import parameter_file

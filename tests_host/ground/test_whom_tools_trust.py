@@ -4,9 +4,10 @@ import io
 import stat
 
 import pytest
-from ground_bench import KEY, bench, held, paired_bench
+from ground_bench import KEY, bench, paired_bench
 
 from released import release_1_board
+from running_craft import held
 from simulated_user import SimulatedUser, VirtualPort
 from viperfly import cli
 from viperfly.errors import UserError

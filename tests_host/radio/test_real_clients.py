@@ -4,7 +4,6 @@ import contextlib
 import hashlib
 import math
 import os
-import queue
 import re
 import subprocess
 import sys
@@ -15,40 +14,28 @@ from pathlib import Path
 import pytest
 from pymavlink import mavutil
 
+from running_craft import PATIENCE_S, held, served
 from viperfly import parameters
 from viperfly.sim.hardware import Hardware
 from viperfly.sim.scenario import Scenario
-from viperfly.sim.serve import serve
 from viperfly.sim.simulation import Simulation
 
 PASSPHRASE = "a-long-phrase-for-the-tests"
 KEY = hashlib.sha256(PASSPHRASE.encode()).digest()
-PATIENCE_S = 60
 MAVPROXY = Path(sys.prefix) / "mavproxy"
 # Its own, less `terrain`, which fetches maps from the internet, and a few that have no bearing.
 MODULES = "log,signing,wp,rally,fence,ftp,param,relay,tuneopt,arm,mode,calibration,rc,misc,cmdlong,battery"
 
 
 @contextlib.contextmanager
-def served(key=None, **stored):
+def craft(key=None, **stored):
     """Gives the simulation, and its address."""
-    stop, ports = threading.Event(), queue.Queue()
     hardware = Hardware(link_key=key.hex() if key else "")
     plan = Scenario(math.inf, hardware=hardware, parameters={"LOOP_RATE_HZ": 250} | stored)
     with Simulation(plan, logged=False) as simulation:
         simulation.run_until(2.5)
-        options = {"stop": stop, "on_listening": ports.put}
-        thread = threading.Thread(target=serve, args=(simulation, 0), kwargs=options)
-        thread.start()
-        try:
-            yield simulation, f"tcp:127.0.0.1:{ports.get(timeout=PATIENCE_S)}"
-        finally:
-            stop.set()
-            thread.join()
-
-
-def held(simulation, name):
-    return simulation.engine.peek("craft.parameters")[name.encode()]
+        with served(simulation) as port:
+            yield simulation, f"tcp:127.0.0.1:{port}"
 
 
 def wait(simulation, duration_s):
@@ -75,7 +62,7 @@ def pymavlink(monkeypatch):
 
 @pytest.mark.parametrize("key", [None, KEY], ids=["open", "paired"])
 def test_pymavlink_has_every_parameter_within_4_s_and_sets_one(pymavlink, key):
-    with served(key) as (simulation, address), pymavlink(address, key) as client:
+    with craft(key) as (simulation, address), pymavlink(address, key) as client:
         connected_s = simulation.time_s
         assert client.wait_heartbeat(timeout=PATIENCE_S)
         client.param_fetch_all()
@@ -93,12 +80,12 @@ def test_pymavlink_has_every_parameter_within_4_s_and_sets_one(pymavlink, key):
 
 @pytest.mark.parametrize("key", [None, KEY[::-1]], ids=["no key", "wrong key"])
 def test_pymavlink_without_the_key_changes_nothing(pymavlink, key):
-    with served(KEY) as (simulation, address), pymavlink(address, key) as client:
+    with craft(KEY) as (simulation, address), pymavlink(address, key) as client:
         client.mav.param_set_send(1, 1, b"ANGLE_P", 2, 9)
         client.mav.param_request_list_send(1, 1)
         wait(simulation, 1.5)
         heard = {message.get_type() for message in iter(client.recv_msg, None)}
-        assert held(simulation, "ANGLE_P") == 7 and "PARAM_VALUE" not in heard
+        assert held(simulation)["ANGLE_P"] == 7 and "PARAM_VALUE" not in heard
         assert ("HEARTBEAT" in heard) == (key is None)  # signing hides nothing
 
 
@@ -160,7 +147,7 @@ def mavproxy(tmp_path):
 @pytest.mark.parametrize("paired", [False, True], ids=["open", "paired"])
 def test_mavproxy_has_every_parameter_within_4_s_and_shows_the_craft_truly(mavproxy, paired):
     with (
-        served(KEY if paired else None, BATT_DIVIDER=11, MAV_ARDU_MODES=paired) as (simulation, address),
+        craft(KEY if paired else None, BATT_DIVIDER=11, MAV_ARDU_MODES=paired) as (simulation, address),
         mavproxy(address, PASSPHRASE if paired else None) as station,
     ):
         station.expect("Waiting for heartbeat")
@@ -178,7 +165,7 @@ def test_mavproxy_has_every_parameter_within_4_s_and_shows_the_craft_truly(mavpr
         sticks.update(throttle=1500)
         print("param set ANGLE_P 6", file=station.process.stdin, flush=True)
         wait(simulation, 2)
-        assert held(simulation, "ANGLE_P") == 6
+        assert held(simulation)["ANGLE_P"] == 6
         altitude_m = float(station.type("alt", r"Altitude: +(\S+)")[1])
         assert altitude_m > 2 and altitude_m == pytest.approx(simulation.world.airframe.position[2], abs=0.6)
         print("set numcells 3", file=station.process.stdin, flush=True)
@@ -193,7 +180,7 @@ def test_mavproxy_has_every_parameter_within_4_s_and_shows_the_craft_truly(mavpr
 
 def test_a_backup_restored_from_mavproxy_leaves_the_craft_able_to_arm(mavproxy):
     own_axes = {"IMU_AXIS_FORWARD": 2, "IMU_AXIS_UP": 3}
-    with served(**own_axes) as (simulation, address), mavproxy(address) as station:
+    with craft(**own_axes) as (simulation, address), mavproxy(address) as station:
         assert simulation.world.wiring["IMU_AXES"] == (2, 3)
         station.expect(r"Received \d+ parameters")
         station.type("param save backup.parm", "Saved .* to backup.parm")

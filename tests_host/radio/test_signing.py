@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from radio_station import KEY, PAIRED, TAKE_OFF, Station, mav, of, station
 
-from viperfly import parameters
+from running_craft import held
 from viperfly.ground.signing import timestamp_now
 from viperfly.sim.scenario import Scenario
 from viperfly.sim.simulation import Simulation
@@ -36,11 +36,6 @@ def setting(value, name="ANGLE_P"):
 
 def order(number, *values):
     return mav.MAVLink_command_long_message(1, 1, number, 0, *values, *[0] * (7 - len(values)))
-
-
-def held(ground, name="ANGLE_P"):
-
-    return ground.simulation.engine.peek("craft.parameters.values")[list(parameters.table()).index(name)]
 
 
 def stamp(message):
@@ -95,7 +90,7 @@ def test_it_obeys_its_owner_and_nothing_forged_cut_or_replayed(engine):
             for at in range(len(whole) - 13, len(whole))
         ]
         assert not answers(ground, *spoilt)
-        assert held(ground) == 5 and ground.simulation.log["m1"].max() == 1000
+        assert held(ground.simulation)["ANGLE_P"] == 5 and ground.simulation.log["m1"].max() == 1000
 
         # One that lacks its signature does not take the owner's for it, and no forged date has counted.
         ground.world.radio.send(whole[:-13])
@@ -114,7 +109,7 @@ def test_nothing_is_obeyed_twice_across_a_reboot_or_a_power_cut(engine):
         assert ground.command(REBOOT, 1) == mav.MAV_RESULT_ACCEPTED
         ground.listen(1.3)
         assert not answers(ground, *ground.sent)
-        assert (held(ground), len(ground.world.mcu.resets)) == (5, 1)
+        assert (held(ground.simulation)["ANGLE_P"], len(ground.world.mcu.resets)) == (5, 1)
 
         # No parameter changes, so nothing is saved; and the power goes as soon as the motor turns.
         ground.mav.signing.timestamp += DAY
@@ -137,7 +132,7 @@ def test_an_owner_first_heard_in_flight_is_obeyed_but_not_again_after_a_crash(en
         assert len(words) == 2 and ground.simulation.console == "Armed\n"
     with after_a_power_cut(ground, engine) as again:
         assert not answers(again, *ground.sent)
-        assert held(again) == 7
+        assert held(again.simulation)["ANGLE_P"] == 7
         assert again.set("ANGLE_P", 4) == 4
 
 
@@ -223,7 +218,7 @@ def test_a_spoilt_key_shuts_the_link_and_stays_so(offset):
     with after_a_power_cut(ground) as again:
         for timestamp in timestamp_now(), 2**48 - 1:
             answers(again, *forgeries(timestamp), packed(setting(2), timestamp=timestamp))
-        assert (held(again), held(again, "HEADING_P")) == (7, 2)
+        assert (held(again.simulation)["ANGLE_P"], held(again.simulation)["HEADING_P"]) == (7, 2)
         assert again.simulation.console == "link key spoilt: run viperfly pair\n"
 
 

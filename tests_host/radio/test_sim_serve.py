@@ -8,36 +8,27 @@ import signal
 import socket
 import subprocess
 import sys
-import threading
 import time
 
 import pytest
 from pymavlink import mavutil
 
+from running_craft import PATIENCE_S, served
 from viperfly import cli, parameters
 from viperfly.rotation import from_angles
 from viperfly.sim.scenario import Scenario
-from viperfly.sim.serve import serve
 from viperfly.sim.simulation import Simulation
 
-PATIENCE_S = 60
 HELD_DEG = (20, -10, 250)  # right side down, nose down, facing west-south-west
 
 
 @contextlib.contextmanager
-def served(speed=1.0):
-    stop, ports = threading.Event(), queue.Queue()
+def tilted_craft(speed=1.0):
     with Simulation(Scenario(math.inf), logged=False) as simulation:
         simulation.world.airframe.held_at = from_angles(*HELD_DEG)
         simulation.run_until(4)
-        options = {"stop": stop, "on_listening": ports.put, "speed": speed}
-        thread = threading.Thread(target=serve, args=(simulation, 0), kwargs=options)
-        thread.start()
-        try:
-            yield ports.get(timeout=PATIENCE_S)
-        finally:
-            stop.set()
-            thread.join()
+        with served(simulation, speed=speed) as port:
+            yield port
 
 
 @contextlib.contextmanager
@@ -59,7 +50,7 @@ def _keep_pymavlinks_version(monkeypatch):
 
 
 def test_pymavlink_lists_sets_and_sees_the_attitude():
-    with served(speed=3) as port, connected(port) as client:
+    with tilted_craft(speed=3) as port, connected(port) as client:
         attitude = expect(client, "ATTITUDE")
         seen_deg = [math.degrees(angle) for angle in (attitude.roll, attitude.pitch, attitude.yaw)]
         assert seen_deg == pytest.approx([20, -10, -110], abs=4)
@@ -85,7 +76,7 @@ def test_mavsdk_lists_sets_and_sees_the_attitude():
         return action()
 
     configuration = mavsdk.Configuration.create_with_component_type(mavsdk.ComponentType.GROUND_STATION)
-    with served() as port, mavsdk.Mavsdk(configuration) as client:
+    with tilted_craft() as port, mavsdk.Mavsdk(configuration) as client:
         client.add_any_connection(f"tcpout://127.0.0.1:{port}")
         craft = client.first_autopilot(PATIENCE_S)
         param, angles = Param(craft), queue.Queue()
@@ -100,7 +91,7 @@ def test_mavsdk_lists_sets_and_sees_the_attitude():
 
 
 def test_clients_come_and_go_and_one_that_hangs_holds_nobody_up():
-    with served(speed=math.inf) as port, socket.create_connection(("127.0.0.1", port)):
+    with tilted_craft(speed=math.inf) as port, socket.create_connection(("127.0.0.1", port)):
         with socket.create_connection(("127.0.0.1", port)) as rude:
             rude.sendall(b"\xfd\x17\0\0\0\xff\xbe\x17\0\0cut")
             assert rude.recv(1)
