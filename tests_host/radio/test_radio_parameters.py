@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from radio_station import SLOW_TICK, TAKE_OFF, mav, of, station
 
+from running_craft import held
 from viperfly import parameters
 
 
@@ -166,6 +167,6 @@ def test_with_retries_every_set_succeeds_on_a_lossy_half_duplex_link():
         tries = []
         for value in range(35, 45):
             tries.append(next(count for count in range(1, 31) if ground.set("FILTER_D_HZ", value) == value))
-        assert ground.simulation.engine.peek("craft.parameters")[b"FILTER_D_HZ"] == 44
+        assert held(ground.simulation)["FILTER_D_HZ"] == 44
     print(f"a set took {np.mean(tries):.1f} tries, and at most {max(tries)}")
     assert 1 < np.mean(tries) < 5

@@ -14,8 +14,9 @@ import pytest
 from pymavlink import mavutil
 
 from released import RELEASE_1, release_1_board, unzipped
+from running_craft import held
 from simulated_user import SimulatedUser
-from viperfly import build, cli, onboard, parameters
+from viperfly import build, cli, onboard
 from viperfly.ground import log_file, parameter_file, tlog
 from viperfly.sim import scenario
 from viperfly.sim.airframe import Variation
@@ -33,8 +34,8 @@ def columns_of(content):
     return {name: table[name] for name in table.dtype.names}
 
 
-def held(simulation):
-    values = dict(zip(parameters.table(), simulation.engine.peek("craft.parameters.values"), strict=True))
+def held_tune(simulation):
+    values = held(simulation)
     return {name: values[name] for name in TUNE}
 
 
@@ -80,7 +81,7 @@ def test_its_flash_record_gives_every_value():
     with Simulation(Scenario(1), flash=release_1_board()) as simulation:
         simulation.run()
         assert len(TUNE) == 85 and TUNE["RATE_ROLL_P"] == 0.083
-        assert held(simulation) == pytest.approx(TUNE, rel=1e-6)
+        assert held_tune(simulation) == pytest.approx(TUNE, rel=1e-6)
         assert simulation.console == ""
 
 
@@ -88,7 +89,7 @@ def test_its_parameter_file_loads_over_the_radio():
     assert parameter_file.read(RELEASE_1 / "tune.param") == pytest.approx(TUNE, rel=1e-6)
     with Simulation(Scenario(600, parameters={"LOOP_RATE_HZ": 250}), seed=2, logged=False) as simulation:
         assert SimulatedUser(simulation).run("param", "load", RELEASE_1 / "tune.param").status == 0
-        assert held(simulation) == pytest.approx(TUNE, rel=1e-6)
+        assert held_tune(simulation) == pytest.approx(TUNE, rel=1e-6)
 
 
 def test_its_scenario_means_the_same_and_flies_as_it_did():
