@@ -25,6 +25,8 @@ SPELLINGS = {
     "code page": ("# r\xe9glage\n" + PLAIN).encode("cp1252"),
     "spreadsheet": "sep=;\nName;Value\nRATE_ROLL_P;0,01;\nMAG_OFS_X;\u22124,5\n;;\nESC_IDLE_US;1080".encode(),
     "quoted": b'"RATE_ROLL_P","0,01"\n"MAG_OFS_X","-4.5"\n"ESC_IDLE_US","1080"\n',
+    "title and notes": ("My quad\nName,Value,Note\n" + PLAIN.replace("\n", ',"soft, for now"\n')).encode(),
+    "other columns": b"Value,Default,Parameter\n0.01,1,RATE_ROLL_P\n-4.5,0,MAG_OFS_X\n1080,1100,ESC_IDLE_US",
     "repeated": (PLAIN * 2).encode(),
     "gzip": gzip.compress(PLAIN.encode()),
 }
@@ -50,6 +52,8 @@ def test_reads_files_as_people_save_them(kind, tmp_path):
         ("MAG_OFS_Y;1,250", "1250 or 1.250"),
         ("MOTOR_FR,1.5", "whole number"),
         ("RATE_ROLL_P,0.02", "already given as 0.01"),
+        pytest.param("ANGLE_P," + "9" * 5000, r"not '9{20}\.\.\.9{20}'$", id="long number"),
+        pytest.param("A" * 5000 + ",1", r"named A{20}\.\.\.A{20}$", id="long name"),
         ("#REF!,0.02", "expected NAME,VALUE"),
     ],
 )
@@ -57,6 +61,12 @@ def test_a_bad_line_is_named(line, cause, tmp_path):
     (path := tmp_path / "tune.param").write_text(PLAIN + line)
     with pytest.raises(UserError, match=f"line 4: .*{cause}"):
         parameter_file.read(path)
+
+
+@pytest.mark.parametrize("text", ["name,value,note\nANGLE_P,7,5", "ANGLE_P,7\nname,value\nMAG_OFS_X,1"])
+def test_a_header_hides_neither_a_decimal_comma_nor_a_value_above_it(text):
+    with pytest.raises(UserError, match="line 2"):
+        parameter_file.parse(text.encode(), "tune.csv")
 
 
 @pytest.mark.parametrize("content", [b"", b"# nothing\n", b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", b"\x1f\x8b\x08"])

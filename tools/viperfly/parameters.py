@@ -8,7 +8,7 @@ import struct
 from dataclasses import dataclass
 
 from viperfly import onboard
-from viperfly.errors import UserError
+from viperfly.errors import UserError, brief
 
 _KINDS = ("real", "whole", "doubling")  # doubling: the lowest value times a power of two
 _CHANGES = ("flight", "ground", "reboot")
@@ -51,7 +51,8 @@ def find(name: str) -> Parameter:
     if name.upper() in table():
         return table()[name.upper()]
     guesses = difflib.get_close_matches(name.upper(), table(), n=1)
-    raise UserError(f"no parameter named {name}" + (f": did you mean {guesses[0]}?" if guesses else ""))
+    advice = f": did you mean {guesses[0]}?" if guesses else ""
+    raise UserError(f"no parameter named {brief(name)}{advice}")
 
 
 def board_module_source() -> str:

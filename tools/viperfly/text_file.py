@@ -1,11 +1,14 @@
 """Read text and numbers as people, editors and spreadsheets save them."""
 
 import codecs
+import csv
 import gzip
+import itertools
 import math
 import re
 import unicodedata
 import zlib
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from viperfly.errors import UserError
@@ -14,28 +17,63 @@ from viperfly.errors import UserError
 COMMENT = re.compile(r"(#(?!(REF|VALUE|NUM|NULL|DIV/0)!|NAME\?|N/A)|//).*")
 
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_LINE_END = re.compile(r"\r*\n|\r")
+_CHUNK_BYTES = 1 << 16
+_LONGEST_LINE = 1 << 24
 
 
 def read_bytes(path: Path) -> bytes:
     """Unpacked, if it is gzipped."""
-    content = path.read_bytes()
-    try:
-        return gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise UserError(f"{path}: the gzip data is cut short or damaged") from None
+    return b"".join(stream_bytes(path))
+
+
+def stream_bytes(path: Path) -> Iterator[bytes]:
+    """`read_bytes`, a piece at a time."""
+    with path.open("rb") as file:
+        source = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
+        try:
+            while chunk := source.read(_CHUNK_BYTES):
+                yield chunk
+        except (EOFError, zlib.error, gzip.BadGzipFile):
+            raise UserError(f"{path}: the gzip data is cut short or damaged") from None
 
 
 def read_lines(path: Path) -> list[str]:
-    return lines_of(read_bytes(path), str(path))
+    return list(stream_lines(path))
+
+
+def stream_lines(path: Path) -> Iterator[str]:
+    return _lines(stream_bytes(path), str(path))
 
 
 def lines_of(content: bytes, name: str) -> list[str]:
+    return list(_lines([content], name))
+
+
+def _lines(chunks: Iterable[bytes], name: str) -> Iterator[str]:
+    chunks = iter(chunks)
+    first = next(chunks, b"")
     # Names and numbers are ASCII in every code page, so a comment in an unknown one does no harm.
-    text = content.decode(encoding_of(content[:256]), errors="replace")
-    if "\0" in text:
-        raise UserError(f"{name} is not a text file")
-    text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
-    return re.split(r"\r*\n|\r", re.sub("[\ufeff\u200b\x1a]", "", text))
+    rest = ""
+    for piece in codecs.iterdecode(itertools.chain([first], chunks), encoding_of(first[:256]), "replace"):
+        if "\0" in piece or len(rest) > _LONGEST_LINE:
+            raise UserError(f"{name} is not a text file")
+        piece = unicodedata.normalize("NFKC", piece).replace("\N{MINUS SIGN}", "-")
+        text = rest + re.sub("[\ufeff\u200b\x1a]", "", piece)
+        end = len(text.rstrip("\r"))  # the next piece may begin with the rest of a line's end
+        *lines, rest = _LINE_END.split(text[:end])
+        rest += text[end:]
+        yield from lines
+    yield from _LINE_END.split(rest)
+
+
+def cells(line: str, delimiter: str) -> list[str]:
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(None if delimiter == " " else delimiter)]
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+    except csv.Error:
+        return [line]
 
 
 def number(text: str) -> float | None:

@@ -1,68 +1,86 @@
 """Read a flight log: CSV with a header, as `viperfly sim --log` writes it and spreadsheets save it again."""
 
-import csv
+import itertools
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from viperfly import text_file
-from viperfly.errors import UserError
+from viperfly.errors import UserError, brief
 from viperfly.estimation.quaternion import Floats
 
 _DELIMITERS = ",;\t| "
 _LONGEST_TITLE_LINES = 100
+_BLOCK_ROWS = 2000
+_MOTORS = ("m1", "m2", "m3", "m4")
 _NO_VALUE = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
 _FLAGS = {"true": 1.0, "false": 0.0}
 
 
 def read(path: Path, wanted: Collection[str]) -> dict[str, Floats]:
     """`t`, and those of the wanted columns that it has. An empty cell is NaN."""
-    lines = text_file.read_lines(path)
-    header_line, delimiter, names = _find_header(path, lines, wanted)
+    parts = list(blocks(path, wanted))
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def blocks(path: Path, wanted: Collection[str]) -> Iterator[dict[str, Floats]]:
+    """`read`, some rows at a time."""
+    lines = enumerate(text_file.stream_lines(path), 1)
+    delimiter, names = _find_header(path, lines, wanted)
     places = {name: names.index(name) for name in ("t", *wanted) if name in names}
-    rows: list[list[float]] = []
-    for line_number, line in enumerate(lines[header_line - 1 :], header_line):
+    estimates = ("roll", "pitch", "yaw") if "qw" in names else ()  # as `viperfly replay` writes them
+    titles = [name + "_est" * (name in estimates) for name in places]
+    rows, count = _rows(path, lines, delimiter, names, places), 0
+    while block := list(itertools.islice(rows, _BLOCK_ROWS)):
+        count += len(block)
+        yield dict(zip(titles, np.array(block).T, strict=True))
+    if count < 2:
+        raise UserError(f"{path} has too few rows to draw")
+
+
+def _rows(
+    path: Path, lines: Iterator[tuple[int, str]], delimiter: str, names: list[str], places: dict[str, int]
+) -> Iterator[list[float]]:
+    # A row as the simulator writes it needs none of the care, which takes most of the time.
+    plain = re.compile(
+        re.escape(delimiter).join(
+            "[0-9]{1,4}" if name in _MOTORS else r"-?[0-9]{1,11}(?:\.[0-9]+)?" for name in names
+        )
+    )
+    latest_s = -math.inf
+    for line_number, line in lines:
         try:
-            if line_number == header_line:
-                if twice := [name for name in places if names.count(name) > 1]:
-                    raise UserError(f"the column {twice[0]} appears twice")
-                continue
-            cells = _split(line, delimiter)
-            if text_file.COMMENT.match(line) or not "".join(cells):
-                continue
-            if any(names[len(cells) :]) or any(cells[len(names) :]):
-                raise UserError(f"{len(cells)} cells, but the header has {len(names)}")
-            rows.append([_number(name, cells[place]) for name, place in places.items()])
-            if len(rows) > 1 and rows[-1][0] < rows[-2][0]:
+            if plain.fullmatch(line):
+                cells = line.split(delimiter)
+                row = [float(cells[place]) for place in places.values()]
+            else:
+                cells = text_file.cells(line, delimiter)
+                if text_file.COMMENT.match(line) or not "".join(cells):
+                    continue
+                if any(names[len(cells) :]) or any(cells[len(names) :]):
+                    raise UserError(f"{len(cells)} cells, but the header has {len(names)}")
+                row = [_number(name, cells[place]) for name, place in places.items()]
+            if row[0] < latest_s:
                 raise UserError("time runs backwards")
         except UserError as error:
             raise UserError(f"{path}, line {line_number}: {error}") from None
-    if len(rows) < 2:
-        raise UserError(f"{path} has too few rows to draw")
-    columns = dict(zip(places, np.array(rows).T, strict=True))
-    if "qw" in names:  # from `viperfly replay`, whose angles are estimates
-        return {name + "_est" * (name in ("roll", "pitch", "yaw")): one for name, one in columns.items()}
-    return columns
+        latest_s = row[0]
+        yield row
 
 
-def _split(line: str, delimiter: str) -> list[str]:
-    if '"' not in line:
-        return [cell.strip() for cell in line.split(None if delimiter == " " else delimiter)]
-    try:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
-    except csv.Error:
-        return [line]
-
-
-def _find_header(path: Path, lines: list[str], wanted: Collection[str]) -> tuple[int, str, list[str]]:
-    for line_number, line in enumerate(lines[:_LONGEST_TITLE_LINES], 1):
+def _find_header(
+    path: Path, lines: Iterator[tuple[int, str]], wanted: Collection[str]
+) -> tuple[str, list[str]]:
+    for line_number, line in itertools.islice(lines, _LONGEST_TITLE_LINES):
         for delimiter in _DELIMITERS:
-            names = [_name(cell) for cell in _split(line.lstrip("# "), delimiter)]
+            names = [_name(cell) for cell in text_file.cells(line.lstrip("# "), delimiter)]
             if "t" in names and any(name in names for name in wanted):
-                return line_number, delimiter, names
+                if twice := [name for name in ("t", *wanted) if names.count(name) > 1]:
+                    raise UserError(f"{path}, line {line_number}: the column {twice[0]} appears twice")
+                return delimiter, names
             if {"t", "gx", "ax"} <= set(names):
                 raise UserError(f"{path} holds raw sensors: draw it with `viperfly replay --plot`")
     raise UserError(f"{path} is no flight log: it needs a header row with t, and roll, pitch, yaw, alt or m1")
@@ -79,9 +97,9 @@ def _number(name: str, cell: str) -> float:
         return math.nan
     if name == "armed" and text in _FLAGS:
         return _FLAGS[text]
-    if name in ("m1", "m2", "m3", "m4") and re.fullmatch(r"[12][.,' ][0-9]{3}", text):  # no pulse is 1.5 us
+    if name in _MOTORS and re.fullmatch(r"[12][.,' ][0-9]{3}", text):  # no pulse is 1.5 us
         return float(text[0] + text[2:])
     value = text_file.number(text.replace(",", "."))
     if value is None or abs(value) > 1e12:
-        raise UserError(f"{name} is {cell[:40]!r}, not a usable number" if cell else f"{name} is empty")
+        raise UserError(f"{name} is '{brief(cell)}', not a usable number" if cell else f"{name} is empty")
     return value

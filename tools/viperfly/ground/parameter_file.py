@@ -9,13 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from viperfly import parameters, text_file
-from viperfly.errors import UserError
+from viperfly.errors import UserError, brief
 from viperfly.estimation.output import replacing
-from viperfly.ground.frames import printable
 
-_HEADING = re.compile(
-    r"\W*(param(eter)?s?|name|param(eter)?[ _]?(name|id))\W+value\b.*|sep=.?", re.IGNORECASE
-)
+_NAME_TITLE = r"(param(eter)?s?|name|param(eter)?[ _]?(name|id))"
+_HEADING = re.compile(rf"\W*{_NAME_TITLE}\W+value\b.*|sep=.?", re.IGNORECASE)
+_NUMBER_TITLE = re.compile("default|min|max|low|high|old|new|type")
 _QGROUNDCONTROL = re.compile(r"\d+\s+\d+\s+(\w+)\s+(\S+)\s+\d+")  # system, component, name, value, type
 _PAIR = re.compile(r"""["']?(\w+)["']?\s*([,;=:|\s])\s*(.*)""")
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")  # which no spreadsheet takes for a formula
@@ -45,7 +44,7 @@ def parse_assignment(name: str, text: str) -> tuple[str, float]:
         raise UserError(f"{parameter.name}: {text} could mean {either}; write one of those")
     value = text_file.number(text.replace(",", "."))
     if value is None:
-        raise UserError(f"{parameter.name} needs a number" + (f", not {text[:40]!r}" if text else ""))
+        raise UserError(f"{parameter.name} needs a number" + (f", not '{brief(text)}'" if text else ""))
     return parameter.name, parameter.check(as_stored(value))
 
 
@@ -55,7 +54,8 @@ def read(path: Path) -> dict[str, float]:
 
 def parse(content: bytes, source: str) -> dict[str, float]:
     """Every line is checked before any value is returned."""
-    entries = [text_file.COMMENT.sub("", line).strip(" \t,;") for line in text_file.lines_of(content, source)]
+    lines = [text_file.COMMENT.sub("", line) for line in text_file.lines_of(content, source)]
+    entries = [line.strip(" \t,;") for line in _two_columns(lines)]
     if kind := _foreign_kind(entries):
         raise UserError(f"{source} is {kind} parameter file, not viperfly's; such values do not carry over")
     values: dict[str, float] = {}
@@ -87,6 +87,30 @@ def write(path: Path, values: Mapping[str, float]) -> None:
         draft.write_text(as_text(values), "utf-8")
 
 
+def _two_columns(lines: list[str]) -> list[str]:
+    """Of a table whose header says where they are, only the names and the values. Lines keep their places."""
+    for count, line in enumerate(lines, 1):
+        if any(word in parameters.table() for word in re.findall(r"\w+", line.upper())):
+            break  # only a title may stand above the header
+        for delimiter in ",;\t":
+            titles = text_file.cells(line.lower(), delimiter)
+            if "value" in titles and any(re.fullmatch(_NAME_TITLE, title) for title in titles):
+                return [""] * count + [_name_and_value(row, delimiter, titles) for row in lines[count:]]
+    return lines
+
+
+def _name_and_value(row: str, delimiter: str, titles: list[str]) -> str:
+    """A row that does not fit the header is left as it is."""
+    cells, place = text_file.cells(row, delimiter), titles.index("value")
+    if len(cells) != len(titles):
+        return row
+    may_be_one_number = delimiter == "," and re.fullmatch(r"[+-]?\d+,\d+", ",".join(cells[place : place + 2]))
+    if may_be_one_number and titles[place + 1 :] and not _NUMBER_TITLE.match(titles[place + 1]):
+        return row
+    name = next(cell for cell, title in zip(cells, titles, strict=True) if re.fullmatch(_NAME_TITLE, title))
+    return f"{name};{cells[place]}"
+
+
 def _foreign_kind(entries: list[str]) -> str | None:
     """One slip in a file of ours is no sign: most of its names must be strange."""
     if sum(bool(_BETAFLIGHT.fullmatch(entry)) for entry in entries) > 1:
@@ -109,8 +133,8 @@ def _split(entry: str) -> tuple[str, str]:
         return found[1], found[2]
     found = _PAIR.fullmatch(entry) or _PAIR.fullmatch(entry + ",")
     if not found:
-        raise UserError(f"expected NAME,VALUE or a # comment, not '{printable(entry[:40])}'")
+        raise UserError(f"expected NAME,VALUE or a # comment, not '{brief(entry)}'")
     name, separator, text = found.groups()
     if separator == "," and "," in text and not text.startswith('"'):  # a third cell, or a decimal comma?
-        raise UserError(f"more than NAME,VALUE in '{printable(entry[:40])}'; write decimals with a point")
+        raise UserError(f"more than NAME,VALUE in '{brief(entry)}'; write decimals with a point")
     return name, text.strip("\"' ")
