@@ -7,9 +7,13 @@ from pathlib import Path
 
 import pytest
 
-from viperfly import build
+from viperfly import build, cli
 from viperfly.errors import UserError
 from viperfly.m4 import runtime
+from viperfly.sim.chip.pins import ANALOG
+from viperfly.sim.hardware import Hardware
+from viperfly.sim.scenario import Scenario
+from viperfly.sim.simulation import Simulation
 from viperfly.stm32 import ADC_PINS, CHANNEL_PINS, STOCK_FIRMWARE, pin_number
 from viperfly.usb import board_file
 
@@ -115,6 +119,8 @@ def test_a_new_board_is_one_file():
         ({"SENSOR_I2C": (1, "B7", "B6")}, "SENSOR_I2C must be one of"),
         ({"ESCS": ((2, 1, "A0"), (2, 1, "A5"), (2, 3, "A2"), (2, 4, "A3"))}, "share one timer channel"),
         ({"ESCS": ((2, 1, "A0"),)}, "ESCS is missing, or not in the form"),
+        ({"BATTERY_PIN": "PB8"}, "B8 is given to both receiver PPM and battery divider"),
+        ({"PPM": (4, 3, "PA11")}, "does not leave A11 free"),
         ({"BATTERY_PIN": "B13"}, "no ADC"),
         ({"IMU_AXES": (3, -3)}, "two different axes"),
         ({"FIRMWARE": "ADAFRUIT_F405_EXPRESS"}, "takes 'A0' for the pin with that label"),
@@ -129,6 +135,75 @@ def test_a_file_that_is_no_board_file_is_refused():
     Path("mine.py").write_text("PPM = (4, 3,")
     with pytest.raises(UserError, match="is not a board file: SyntaxError"):
         board_file.load("mine.py")
+
+
+def spelt_with_p(board, more=""):
+    text = re.sub(r'"([A-C]\d+)"', r'"P\1"', build.board_source(board).read_text())
+    Path("mine.py").write_text(text + more)
+    return "mine.py"
+
+
+def as_the_board_has_it(board):
+    names = {}
+    exec(board_file.module_text(board), {"__builtins__": {}}, names)  # so it can import nothing
+    return {name: value for name, value in names.items() if name.isupper()}
+
+
+@pytest.mark.parametrize("board", BOARDS)
+def test_every_pin_may_be_spelt_as_in_the_wiring_table(board):
+    assert board_file.load(spelt_with_p(board)) == as_the_board_has_it("mine.py") == board_file.load(board)
+
+
+def test_a_board_spelt_so_starts_and_reads_the_pin_that_a_label_hides(engine):
+    mine = spelt_with_p("feather_f405", 'BATTERY_PIN = "PA4"')
+    assert (board_file.load(mine)["BATTERY_PIN"], as_the_board_has_it(mine)["BATTERY_PIN"]) == ("A4", "A0")
+    with Simulation(Scenario(1, hardware=Hardware(mine), parameters={"BATT_DIVIDER": 11}), engine) as craft:
+        log = craft.run()
+    assert craft.console == "" and [log[f"m{output}"][-1] for output in (1, 2, 3, 4)] == [1000] * 4
+    assert [number for number, pin in enumerate(craft.world.mcu.pins) if pin.mode == ANALOG] == [4]
+
+
+@pytest.mark.parametrize(
+    ("pin", "words"), [("A4", "write PC4"), ("a4", "write PC4"), ("PA3", "leave A3 free")]
+)
+def test_a_feathers_label_is_never_taken_for_the_chips_pin(pin, words):
+    with pytest.raises(UserError, match=words):
+        board_file.load(spelt_with_p("feather_f405", f"BATTERY_PIN = {pin!r}"))
+
+
+def test_the_board_gets_the_values_of_a_file_that_it_could_not_run():
+    mine = spelt_with_p("paper", "import pathlib\nPPM = list(PPM)")
+    assert as_the_board_has_it(mine) == board_file.load("paper")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_board_file_compiles_the_same_however_it_was_saved(encoding):
+    Path("MINE.PY").write_text(build.board_source("paper").read_text() + "# 25°\n", encoding, newline="\r\n")
+    assert build.board_files("MINE.PY") == build.board_files("paper")
+
+
+FAULTS = {
+    "PPM = (4, 3,": "SyntaxError in line 20",
+    "del LEDS": "LEDS is missing",
+    "PPM = (4, 3, B8)": "name 'B8' is not defined",
+    "raise SystemExit": "SystemExit",
+    "PPM = " + "9" * 5000: "line 20: a number is too long",
+    f"PPM = (0x{'f' * 5000}, 3, 'B8')": "PPM is missing, or not in the form",
+    f"PPM = (4, 3, 'B\\n{'8' * 5000}')": "is not a pin",
+    "PPM = " + "(" * 5000: "too many nested",
+    "PPM = " + "-" * 50_000 + "1": "nested too deeply",
+    "\0\1\2": "not a text file",
+}
+
+
+@pytest.mark.parametrize(("line", "words"), FAULTS.items(), ids=FAULTS.values())
+def test_every_command_refuses_a_bad_board_file_in_one_short_line(line, words, capsys):
+    Path("mine.py").write_text(build.board_source("pyboard_v11").read_text() + line)
+    Path("s.toml").write_text('duration = 1\nhardware.board = "mine.py"')
+    for command in ("sim s.toml", "bench --board mine.py", "emulate f --board mine.py"):
+        assert cli.main(command.split()) == 1
+        (error,) = capsys.readouterr().err.splitlines()
+        assert "mine.py" in error and words in error and len(error) < 200
 
 
 @pytest.mark.m4

@@ -18,25 +18,13 @@ from viperfly.compiler import folding, image, source
 from viperfly.compiler.source import BuildError, Source
 from viperfly.errors import UserError
 from viperfly.m4.runtime import cache_directory
+from viperfly.usb import board_file
+from viperfly.usb.board_file import DEFAULT_BOARD as DEFAULT_BOARD
+from viperfly.usb.board_file import board_names as board_names
+from viperfly.usb.board_file import board_source as board_source
 
-DEFAULT_BOARD = "pyboard_v11"
 _STARTUP_FILES = ("boot.py", "main.py")  # MicroPython runs these only as source, from the root
 _PARAMETER_TABLE = "parameter_table"
-
-
-def board_names() -> list[str]:
-    return sorted(path.stem for path in (onboard.ROOT / "boards").glob("[!_]*.py"))
-
-
-def board_source(board: str) -> Path:
-    """The data file of a board, given by name or by path. The firmware imports it as `board`."""
-    if board in board_names():
-        return onboard.ROOT / "boards" / f"{board}.py"
-    if board.endswith(".py") and Path(board).is_file():
-        return Path(board)
-    raise UserError(
-        f"unknown board '{board}': choose {', '.join(board_names())}, or give a board file's path"
-    )
 
 
 def compile_source(text: str, name: str, source_lines: Mapping[int, int] | None = None) -> bytes:
@@ -106,7 +94,7 @@ def board_files(board: str = DEFAULT_BOARD) -> dict[str, bytes]:
     assert loader
     return {name: (onboard.ROOT / "firmware" / name).read_bytes() for name in _STARTUP_FILES} | {
         "loader.mpy": compile_module(loader),
-        "board.mpy": compile_source(board_source(board).read_text(encoding="utf-8"), "board"),
+        "board.mpy": compile_source(board_file.module_text(board), "board"),
     }
 
 

@@ -26,7 +26,7 @@ CHANNEL_PINS = {
 
 def pin_number(name: str) -> int:
     """Sixteen to a port."""
-    found = re.fullmatch(r"([A-C])(1[0-5]|\d)", name)
+    found = re.fullmatch(r"([A-C])(1[0-5]|[0-9])", name)
     if not found:
         raise ValueError(f"Pin({name}) doesn't exist")
     return 16 * "ABC".index(found[1]) + int(found[2])
@@ -46,6 +46,12 @@ class StockFirmware:
         if name in self.absent.split():
             raise ValueError(f"Pin({name}) doesn't exist")
         return pin_number(self.labels.get(name, name))
+
+    def name_of(self, pin: str) -> str | None:
+        """What it must be asked for to give that pin of the chip, whose own name a label may hide."""
+        if pin not in self.labels:
+            return pin
+        return next((label for label, meant in self.labels.items() if meant == pin), None)
 
 
 _PYBOARD = StockFirmware("PYBv1.1", "C14 C15", {}, "A8 A9 A10 A11 A12 B3", (1, 2, 3, 4, 6))

@@ -11,6 +11,7 @@ from viperfly.bench import baselines, flight
 from viperfly.bench.budgets import BUDGETS, misses
 from viperfly.errors import UserError
 from viperfly.m4.runtime import Unavailable
+from viperfly.usb import board_file
 
 _TWIN_ROWS = 200
 _SMALLEST_SHOWN = 20  # instructions a tick
@@ -25,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    build.board_source(arguments.board)
+    board_file.load(arguments.board)
     if arguments.soak is not None and arguments.soak < 2:
         raise UserError("--soak needs at least 2 minutes to show a trend")
     with tqdm(bar_format="{desc} {elapsed}", leave=False, disable=None) as bar:

@@ -6,12 +6,13 @@ from collections.abc import Callable
 from types import ModuleType, SimpleNamespace
 from typing import Any, NoReturn, Protocol
 
-from viperfly import build, onboard, parameters
+from viperfly import onboard, parameters
 from viperfly.m4.cpu import Cpu, HardFault
 from viperfly.sim import host_modules
 from viperfly.sim.chip.mcu import Mcu
 from viperfly.sim.chip.timers import Timer
 from viperfly.sim.clock import MAIN_PRIORITY
+from viperfly.usb import board_file
 
 # The cost model: two cycles an instruction at 168 MHz is 250 ns for every 21 instructions.
 _NS, _INSTRUCTIONS = 250, 21
@@ -40,13 +41,14 @@ class HostEngine:
     def __init__(self, mcu: Mcu, board: str, checked: bool = False) -> None:
         self.globals: dict[str, Any] = {}
         self._mcu = mcu
-        self._board = board
+        self._board_text = board_file.module_text(board)
         self._checked = checked
         self._callbacks: host_modules.Callbacks = {}
 
     def importer(self) -> onboard.Importer:
         """The board's modules, fresh, on this chip."""
         board, table = ModuleType("board"), ModuleType("parameter_table")
+        exec(self._board_text, vars(board))
         exec(parameters.board_module_source(), vars(table))
         provided = host_modules.modules(self._mcu, self._callbacks) | {
             "board": board,
@@ -54,7 +56,6 @@ class HostEngine:
             "loader": SimpleNamespace(Program=_SourceProgram),
         }
         importer = onboard.Importer(provided, checked=self._checked)
-        importer.run(build.board_source(self._board), vars(board))
         importer.builtins["print"] = lambda *words: self._print(" ".join(map(str, words)))
         return importer
 

@@ -3,20 +3,23 @@
 import dataclasses
 import difflib
 import json
-import tomllib
+import os
+import sys
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from viperfly import build, parameters
-from viperfly.errors import UserError
+from viperfly import parameters
+from viperfly.errors import UserError, brief
 from viperfly.ground import keys
+from viperfly.sim import toml_file
 from viperfly.sim.airframe import Variation
 from viperfly.sim.faults import FAULTS
 from viperfly.sim.hardware import CHIPS, Hardware
 from viperfly.sim.parts.receiver import STICKS
-from viperfly.text_file import encoding_of
+from viperfly.sim.toml_file import describe
+from viperfly.usb import board_file
 
 _BUILT_IN = Path(__file__).parent / "scenarios"
 _LONGEST_S = 86_400
@@ -64,19 +67,17 @@ def built_in_names() -> list[str]:
 def load(name: str) -> Scenario:
     """A built-in scenario, or a file."""
     path = _BUILT_IN / f"{name}.toml" if name in built_in_names() else Path(name)
-    if not path.exists():
-        raise UserError(f"no scenario '{name}': give a file, or one of {', '.join(built_in_names())}")
-    content = path.read_bytes()
+    if not os.path.exists(path) or path.is_dir():
+        cause = f"{path} is a folder" if os.path.isdir(path) else f"no scenario '{brief(name, 200)}'"
+        raise UserError(f"{cause}: give a file, or one of {', '.join(built_in_names())}")
     try:
-        text = content.decode(encoding_of(content[:256]))
-        return parse(tomllib.loads("\n".join(text.splitlines())))
-    except UnicodeError:
-        raise UserError(f"{name}: not UTF-8 or UTF-16 text; save it as UTF-8") from None
-    except (tomllib.TOMLDecodeError, UserError) as error:
+        return parse(toml_file.read(path), path.parent)
+    except UserError as error:
         raise UserError(f"{name}: {error}") from None
 
 
-def parse(document: Mapping[str, Any]) -> Scenario:
+def parse(document: Mapping[str, Any], folder: Path = Path()) -> Scenario:
+    """`folder` is where to look for a board file."""
     _table(document, "the scenario", ("duration", "uptime", *_TABLES, "event"))
     duration_s = _number(document.get("duration"), "duration", 0.01, _LONGEST_S)
     airframe = _table(document.get("airframe", {}), "airframe", _AIRFRAME_RANGES)
@@ -98,7 +99,7 @@ def parse(document: Mapping[str, Any]) -> Scenario:
                 for key, value in airframe.items()
             }
         ),
-        _hardware(document.get("hardware", {})),
+        _hardware(document.get("hardware", {}), folder),
         values,
         _number(ground.get("slope_deg", 0), "ground.slope_deg", -_STEEPEST_DEG, _STEEPEST_DEG),
     )
@@ -128,16 +129,31 @@ def _as_toml(value: Any) -> str:
     return json.dumps(value)
 
 
-def _hardware(entry: Any) -> Hardware:
+def _hardware(entry: Any, folder: Path) -> Hardware:
     _table(entry, "hardware", ("board", "imu_identity", "link_key", *CHIPS))
-    for key, choices in CHIPS.items():
-        _choice(entry.get(key, choices[0]), f"hardware.{key}", choices)
-    board = entry.get("board", build.DEFAULT_BOARD)
-    if not (isinstance(board, str) and board.endswith(".py") and Path(board).is_file()):
-        _choice(board, "hardware.board", build.board_names())
+    chips = {key: _choice(entry.get(key, kinds[0]), f"hardware.{key}", kinds) for key, kinds in CHIPS.items()}
+    board = _board(entry.get("board", board_file.DEFAULT_BOARD), folder)
     identity = _number(entry.get("imu_identity", 0x68), "hardware.imu_identity", 0, 255)
     link_key = _link_key(entry["link_key"]) if "link_key" in entry else ""
-    return Hardware(**{**entry, "imu_identity": int(identity), "link_key": link_key})
+    return Hardware(board, int(identity), link_key=link_key, **chips)
+
+
+def _board(value: Any, folder: Path) -> str:
+    if not (isinstance(value, str) and board_file.is_path(value)):
+        return _choice(value, "hardware.board", board_file.board_names())
+    # The working directory comes first, or a scenario that has always found its board there would change.
+    found = [path for path in (value, str(folder / value)) if os.path.isfile(path)]
+    if not found:
+        raise UserError(
+            f"hardware.board: no file '{brief(value, 200)}' beside the scenario or in the working directory"
+        )
+    board_file.load(found[0])
+    if Path(found[0]).read_bytes() != Path(found[-1]).read_bytes():
+        print(
+            f"warning: using the working directory's {found[0]}, not {found[-1]}, which differs",
+            file=sys.stderr,
+        )
+    return found[0]
 
 
 def _link_key(value: Any) -> str:
@@ -169,7 +185,7 @@ def _table(value: Any, where: str, keys: Collection[str] | None = None) -> Mappi
         raise UserError(f"{where} must be a table")
     for key in value if keys is not None else ():
         if keys is not None and key not in keys:
-            raise UserError(f"{where} has an unknown key '{key}': {_advice(key, keys)}")
+            raise UserError(f"{where} has an unknown key {describe(key)}: {_advice(key, keys)}")
     return value
 
 
@@ -177,18 +193,21 @@ def _number(value: Any, where: str, lowest: float = -1e9, highest: float = 1e9) 
     if value is None:
         raise UserError(f"{where} is missing")
     if isinstance(value, bool) or not isinstance(value, int | float):
-        raise UserError(f"{where} must be a number, not {value!r}")
+        raise UserError(f"{where} must be a number, not {describe(value)}")
     if not lowest <= value <= highest:
-        raise UserError(f"{where} must be from {lowest:g} to {highest:g}, not {value}")
+        raise UserError(f"{where} must be from {lowest:g} to {highest:g}, not {describe(value)}")
     return float(value)
 
 
 def _choice(value: Any, where: str, choices: Collection[str]) -> str:
-    if not isinstance(value, str) or value not in choices:
-        raise UserError(f"{where} cannot be {value!r}: {_advice(str(value), choices)}")
-    return value
+    word = value.lower() if isinstance(value, str) else ""
+    alike = [choice for choice in choices if choice.lower() == word]
+    if not alike:
+        raise UserError(f"{where} cannot be {describe(value)}: {_advice(word, choices)}")
+    return str(value) if value in alike else alike[0]
 
 
 def _advice(word: str, choices: Collection[str]) -> str:
-    guesses = difflib.get_close_matches(word, choices, n=1, cutoff=0.75)
-    return f"did you mean '{guesses[0]}'?" if guesses else f"choose from {', '.join(choices)}"
+    spellings = {choice.lower(): choice for choice in choices}
+    guesses = difflib.get_close_matches(word.lower(), spellings, n=1, cutoff=0.75)
+    return f"did you mean '{spellings[guesses[0]]}'?" if guesses else f"choose from {', '.join(choices)}"

@@ -1,6 +1,5 @@
 """The board, wired up and bolted to the airframe."""
 
-import runpy
 import struct
 import time
 import zlib
@@ -9,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from viperfly import build
 from viperfly.sim import noise, plants
 from viperfly.sim.airframe import Variation
 from viperfly.sim.chip.i2c import I2cBus
@@ -25,6 +23,7 @@ from viperfly.sim.parts.oled import Oled
 from viperfly.sim.parts.radio import Radio
 from viperfly.sim.parts.receiver import Receiver
 from viperfly.stm32 import pin_number
+from viperfly.usb import board_file
 
 PARAMETER_FLASH = 0xC_0000
 BATTERY_DIVIDER = 11.0
@@ -58,7 +57,7 @@ class World:
         uptime_s: float = 0.0,
         rewired: Mapping[str, Any] | None = None,
     ) -> None:
-        self.wiring = wiring = runpy.run_path(str(build.board_source(hardware.board))) | dict(rewired or {})
+        self.wiring = wiring = board_file.load(hardware.board) | dict(rewired or {})
         self.clock = clock = Clock()
         mcu = Mcu(clock, flash, seed, uptime_s)
         mcu.firmware = wiring["FIRMWARE"]

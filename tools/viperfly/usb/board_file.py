@@ -1,13 +1,18 @@
 """Read a board's data file, and refuse one that the chip could not carry out."""
 
-import runpy
-from collections.abc import Iterator, Mapping
+import ast
+import os
+import re
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
-from viperfly import build
-from viperfly.errors import UserError
+from viperfly import onboard, text_file
+from viperfly.errors import UserError, brief
 from viperfly.stm32 import ADC_PINS, BUS_PINS, CHANNEL_PINS, STOCK_FIRMWARE, UART_PINS, pin_number
 
+DEFAULT_BOARD = "pyboard_v11"
+_LARGEST_NUMBER = 999  # of a bus, a timer, a channel or an axis
 _BUS, _CHANNEL, _AXES = (int, str, str), (int, int, str), (int, int)
 _SHAPES: dict[str, Any] = {
     "FIRMWARE": str,
@@ -24,17 +29,39 @@ _SHAPES: dict[str, Any] = {
 }
 
 
+def board_names() -> list[str]:
+    return sorted(path.stem for path in (onboard.ROOT / "boards").glob("[!_]*.py"))
+
+
+def is_path(board: str) -> bool:
+    return board.lower().endswith(".py")
+
+
+def board_source(board: str) -> Path:
+    """The data file of a board, given by name or by path."""
+    if board in board_names():
+        return onboard.ROOT / "boards" / f"{board}.py"
+    if is_path(board) and os.path.isfile(board):
+        return Path(board)
+    choices = ", ".join(board_names())
+    raise UserError(f"unknown board '{brief(board, 200)}': choose {choices}, or give a board file's path")
+
+
 def load(board: str) -> dict[str, Any]:
-    """The entries of a board, given by name or by path."""
-    path = build.board_source(board)
-    try:
-        path.read_text(encoding="utf-8")  # as the build will
-        entries = runpy.run_path(str(path))
-    except Exception as error:
-        raise UserError(f"{board} is not a board file: {type(error).__name__}: {error}") from None
-    if fault := next(_faults(entries), None):
-        raise UserError(f"{board}: {fault}")
-    return {name: entries[name] for name in _SHAPES}
+    """The entries of a board, with each pin by the chip's name, as in "B8"."""
+    return _renamed(_read(board)[1], _chip_name)
+
+
+def module_text(board: str) -> str:
+    """What the firmware imports as `board`, with each pin as stock MicroPython knows it."""
+    text, written = _read(board)
+    entries = _renamed(written, _chip_name)
+    if stock := STOCK_FIRMWARE.get(entries["FIRMWARE"]):
+        entries = _renamed(entries, stock.name_of)
+    # Unchanged where it can be, since a flashed board is recognised by its digest.
+    if entries == written and not any(onboard.imported_names(ast.parse(text))):
+        return text
+    return "".join(f"{name} = {value!r}\n" for name, value in entries.items())
 
 
 def pin_uses(entries: Mapping[str, Any]) -> list[tuple[str, str]]:
@@ -49,17 +76,58 @@ def pin_uses(entries: Mapping[str, Any]) -> list[tuple[str, str]]:
     return uses + ([(entries["BATTERY_PIN"], "battery divider")] if entries["BATTERY_PIN"] else [])
 
 
+def _read(board: str) -> tuple[str, dict[str, Any]]:
+    """Its text, and its entries as they are written."""
+    path = board_source(board)
+    text = "\n".join(text_file.read_lines(path))
+    names: dict[str, Any] = {"__name__": "board", "__file__": str(path)}
+    try:
+        exec(compile(text, path.name, "exec"), names)
+    except (Exception, SystemExit) as error:
+        raise UserError(f"{board} is not a board file: {_describe(error)}") from None
+    if fault := next(_faults(names), None):
+        raise UserError(f"{board}: {fault}")
+    return text, {name: names[name] for name in _SHAPES}
+
+
+def _describe(error: BaseException) -> str:
+    if isinstance(error, RecursionError | MemoryError):  # the second is how Python's parser says it
+        return "it is nested too deeply"
+    if isinstance(error, SyntaxError):
+        cause = "a number is too long" if "integer string conversion" in str(error) else error.msg
+        return f"SyntaxError in line {error.lineno}: {brief(str(cause), 120)}"
+    words = [word for word in error.args if isinstance(word, str)]  # a huge number cannot be printed
+    return ": ".join([type(error).__name__, *(brief(word, 120) for word in words[:1])])
+
+
+def _chip_name(pin: str) -> str:
+    return found[1] if (found := re.fullmatch("P?([A-C][0-9]+)", pin.strip().upper())) else pin
+
+
+def _renamed(entries: Mapping[str, Any], rename: Callable[[str], str | None]) -> dict[str, Any]:
+    """With every pin renamed, and tuples for lists."""
+
+    def walk(value: Any) -> Any:
+        if isinstance(value, tuple | list):
+            return tuple(map(walk, value))
+        return rename(value) if isinstance(value, str) else value
+
+    return {name: entries[name] if name == "FIRMWARE" else walk(entries[name]) for name in _SHAPES}
+
+
 def _fits(value: Any, shape: Any) -> bool:
     if not isinstance(shape, tuple):
-        return isinstance(value, shape)
-    return isinstance(value, tuple) and len(value) == len(shape) and all(map(_fits, value, shape))
+        return isinstance(value, shape) and (shape is not int or abs(value) <= _LARGEST_NUMBER)
+    return isinstance(value, tuple | list) and len(value) == len(shape) and all(map(_fits, value, shape))
 
 
-def _faults(entries: Mapping[str, Any]) -> Iterator[str]:
+def _faults(written: Mapping[str, Any]) -> Iterator[str]:
     """Only the first is sure to make sense."""
     for name, shape in _SHAPES.items():
-        if name not in entries or not _fits(entries[name], shape):
-            yield f"{name} is missing, or not in the form that boards/{build.DEFAULT_BOARD}.py shows"
+        if name not in written or not _fits(written[name], shape):
+            yield f"{name} is missing, or not in the form that boards/{DEFAULT_BOARD}.py shows"
+    yield from _label_faults(written)
+    entries = _renamed(written, _chip_name)
     yield from _pin_faults(entries)
     yield from _bus_faults(entries)
     yield from _timer_faults(entries)
@@ -70,6 +138,18 @@ def _faults(entries: Mapping[str, Any]) -> Iterator[str]:
             yield f"{name} must be two different axes, each 1, 2 or 3, or its negative"
 
 
+def _label_faults(written: Mapping[str, Any]) -> Iterator[str]:
+    """Where a board has a label "A4", that could mean either pin. "PA4" can only be the chip's."""
+    firmware = written["FIRMWARE"]
+    labels = STOCK_FIRMWARE[firmware].labels if firmware in STOCK_FIRMWARE else {}
+    for pin, use in pin_uses(_renamed(written, lambda pin: pin.strip().upper())):
+        if pin in labels:
+            yield (
+                f"{use}: {firmware} takes '{pin}' for the pin with that label, which is {labels[pin]}: "
+                f"write P{labels[pin]} if you mean that one"
+            )
+
+
 def _pin_faults(entries: Mapping[str, Any]) -> Iterator[str]:
     firmware = entries["FIRMWARE"]
     stock = STOCK_FIRMWARE.get(firmware)
@@ -78,10 +158,8 @@ def _pin_faults(entries: Mapping[str, Any]) -> Iterator[str]:
         try:
             pin_number(pin)
         except ValueError:
-            yield f"{use}: '{pin}' is not a pin of the chip, such as B6"
-        if stock and pin in stock.labels:
-            yield f"{use}: {firmware} takes '{pin}' for the pin with that label, which is {stock.labels[pin]}"
-        if stock and pin in f"{stock.absent} {stock.reserved}".split():
+            yield f"{use}: '{brief(pin)}' is not a pin of the chip, such as B6 or PB6"
+        if stock and (pin in f"{stock.absent} {stock.reserved}".split() or not stock.name_of(pin)):
             yield f"{use}: {firmware} does not leave {pin} free"
         if pin in taken:
             yield f"{pin} is given to both {taken[pin]} and {use}"
