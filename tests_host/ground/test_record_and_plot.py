@@ -15,6 +15,7 @@ from viperfly.estimation.recording import Recording
 from viperfly.ground import log_file, practice, tlog
 from viperfly.ground.frames import mavlink
 from viperfly.rotation import from_angles, to_body
+from viperfly.sim import log_writer
 from viperfly.sim.clock import MS, SECOND
 
 LOG = "t,roll,m1,armed\n0.0,-1.5,1000,0\n0.5,2.25,1500,1\n"
@@ -27,7 +28,8 @@ def flight(tmp_path_factory):
     with bench(logged=True) as craft:
         craft.world.clock.every(10 * MS, practice.Pilot(craft).step)
         assert SimulatedUser(craft).run("record", folder / "flight.tlog", "--duration", 11).status == 0
-        craft.log.write_csv(folder / "flight.csv")
+        with log_writer.writing(folder / "flight.csv") as write:
+            write(craft.log.take())
     return folder
 
 

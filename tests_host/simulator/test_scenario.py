@@ -1,7 +1,9 @@
 import pytest
 
+from viperfly import build
 from viperfly.cli import main
 from viperfly.sim import scenario
+from viperfly.usb import board_file
 
 EVENT = "duration = 9\n[[event]]\n"
 
@@ -43,7 +45,74 @@ def test_a_bad_scenario_gets_one_line_naming_the_key(text, named, tmp_path, caps
     assert named in line and "bad.toml" in line
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+MONSTERS = {
+    "nested lists": ("[" * 5000 + "]" * 5000, "nested too deeply"),
+    "nested tables": ("{a = " * 5000 + "1" + "}" * 5000, "nested too deeply"),
+    "dotted table": ("{" + "a." * 2000 + "a = 1}", ""),
+    "dotted key": ("1\n" + "a." * 50_000 + "a = 1", "nested too deeply"),
+    "decimal": ("9" * 5000, "is too long"),
+    "hex": ("0x" + "f" * 5000, ""),
+    "hex in a list": ("[0x" + "f" * 5000 + "]", ""),
+    "float": ("9" * 5000 + ".5", ""),
+    "text": ('"\\n' + "x" * 5000 + '"', ""),
+    "long key": ("1\n" + "k" * 5000 + " = 1", ""),
+    "binary": ("\0\1\2", "not a text file"),
+}
+
+
+@pytest.mark.parametrize("kind", MONSTERS)
+def test_a_monstrous_value_gets_one_short_line_wherever_it_stands(kind, tmp_path, capsys):
+    value, named = MONSTERS[kind]
+    path = tmp_path / "bad.toml"
+    for key in (
+        "uptime",
+        "event",
+        "hardware.board",
+        "hardware.oled",
+        "hardware.link_key",
+        "parameters.ANGLE_P",
+    ):
+        path.write_text(f"duration = 1\n{key} = {value}")
+        assert main(["sim", str(path)]) == 1
+        (line,) = capsys.readouterr().err.splitlines()
+        assert named in line and "bad.toml" in line and len(line) < len(str(path)) + 200
+
+
+def test_a_seed_of_5000_digits_gets_one_short_line(capsys):
+    with pytest.raises(SystemExit):
+        main(["sim", "--seed", "9" * 5000])
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "too long" in line and len(line) < 120
+
+
+def test_names_may_be_in_any_case_and_spaces_of_any_kind(tmp_path):
+    (path := tmp_path / "mine.toml").write_text(
+        'duration =\xa09\nhardware = { board = "Paper", oled = "sh1106" }', "utf-8"
+    )
+    hardware = scenario.load(str(path)).hardware
+    assert (hardware.board, hardware.oled) == ("paper", "SH1106")
+
+
+@pytest.mark.parametrize(
+    ("beside", "working", "used"),
+    [("paper", None, "paper"), (None, "paper", "paper"), ("feather_f405", "paper", "paper")],
+)
+def test_a_board_file_is_found_beside_the_scenario_or_where_it_always_was(
+    beside, working, used, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    (folder := tmp_path / "plans").mkdir()
+    (folder / "s.toml").write_text('duration = 1\nhardware.board = "mine.py"')
+    for place, board in ((folder, beside), (tmp_path, working)):
+        if board:
+            (place / "mine.py").write_text(build.board_source(board).read_text())
+    found = scenario.load("plans/s.toml").hardware.board
+    assert ("plans/mine.py, which differs" in capsys.readouterr().err) == bool(beside and working)
+    assert main(["sim", "plans/s.toml", "--log", found]) == 1
+    assert board_file.load(found) == board_file.load(used)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_a_scenario_is_read_however_it_was_saved(encoding, newline, tmp_path):
     path = tmp_path / "mine.toml"
@@ -64,6 +133,8 @@ def test_each_built_in_scenario_arms(name):
         (["--set", "ANGLE_P"], "NAME=VALUE"),
         (["--set", "ANGLE_P=nan"], "must be from"),
         (["--set", "LOOP_RATE_HZ=750"], "power of two"),
+        (["--set", "ANGLE_P=0x" + "f" * 5000], "f...f"),
+        (["."], "is a folder"),
         (["--log", "no/such/folder.csv"], "cannot write"),
         (["--plot", "plot.txt"], ".png"),
     ],

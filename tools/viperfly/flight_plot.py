@@ -40,10 +40,12 @@ def draw(columns: Mapping[str, NDArray[np.float64]], title: str, path: Path) -> 
     for panel, name in zip(axes, names, strict=True):
         for suffix, (label, colour, dashes) in _STYLES.items():
             if name + suffix in columns:
-                values = columns[name + suffix].copy()
-                if name in _ANGLES:
-                    values[1:][abs(np.diff(values)) > 180] = np.nan  # no line across the wrap
-                panel.plot(time_s, values, dashes, color=colour, linewidth=1, label=label)
+                values = columns[name + suffix]
+                # No line across the wrap. A sample with one on either side would vanish, so it is a dot.
+                wraps = np.flatnonzero(abs(np.diff(values)) > (180 if name in _ANGLES else np.inf)) + 1
+                line = np.insert(time_s, wraps, time_s[wraps]), np.insert(values, wraps, np.nan)
+                panel.plot(*line, dashes, color=colour, linewidth=1, label=label)
+                panel.plot(time_s[wraps], values[wraps], ".", color=colour, markersize=1)
         for motor in _MOTORS:
             if name == "motors" and motor in columns:
                 pulses_us = np.where(columns[motor] > 0, columns[motor], np.nan)

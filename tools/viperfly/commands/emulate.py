@@ -23,6 +23,7 @@ from viperfly.sim.hardware import Hardware
 from viperfly.sim.scenario import Scenario
 from viperfly.sim.serve import serve
 from viperfly.sim.simulation import Simulation
+from viperfly.sim.stopping import handling, stop_signals
 from viperfly.usb import board_file
 
 _UNUSED_SECTOR = b"\xff" * chip_flash.DISK_START  # marks a file as ours: nothing ever writes there
@@ -51,7 +52,8 @@ def run(arguments: argparse.Namespace) -> None:
     runtime.load()
     scenario = Scenario(math.inf, hardware=Hardware(board=arguments.board))
     with (
-        _stop_signals() as stop,
+        stop_signals() as stop,  # between two steps, so that the flash is saved
+        handling([signal.SIGTTIN], signal.SIG_IGN),  # in the background, run on
         _flash_file(arguments.flash) as (file, memory),
         Simulation(scenario, "m4", flash=memory, logged=False) as simulation,
     ):
@@ -118,20 +120,6 @@ class _Console:
 
 def _say(text: str) -> None:
     print(text, flush=True)
-
-
-@contextlib.contextmanager
-def _stop_signals() -> Iterator[threading.Event]:
-    """End between two steps, so that the flash is saved."""
-    stop = threading.Event()
-    numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-    before = {number: signal.signal(number, lambda *_: stop.set()) for number in numbers}
-    before[signal.SIGTTIN] = signal.signal(signal.SIGTTIN, signal.SIG_IGN)  # in the background, run on
-    try:
-        yield stop
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 @contextlib.contextmanager

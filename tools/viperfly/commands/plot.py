@@ -1,13 +1,15 @@
 """`viperfly plot`: draw a flight log or a telemetry log."""
 
 import argparse
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from viperfly import flight_plot, text_file
+from viperfly import console, flight_plot, text_file
 from viperfly.errors import UserError
 from viperfly.estimation.output import check_outputs
 from viperfly.ground import log_file, tlog
 from viperfly.ground.frames import printable
+from viperfly.thinning import Thinned
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,17 +27,26 @@ def run(arguments: argparse.Namespace) -> None:
     picture = arguments.out or unpacked.with_suffix(".png")
     check_outputs([path], plot=picture)
 
-    texts = []
     if unpacked.suffix.lower() == ".tlog":
-        log = tlog.messages(text_file.read_bytes(path))
-        columns = tlog.columns(log)
-        texts = [(time_s, message.text) for time_s, message in log if message.get_type() == "STATUSTEXT"]
+        blocks = tlog.blocks(_showing_texts(tlog.batches(text_file.stream_bytes(path))))
     else:
-        columns = log_file.read(path, flight_plot.COLUMNS)
+        blocks = log_file.blocks(path, flight_plot.COLUMNS)
+    thinned = Thinned()
+    with console.progress_bar("rows") as bar:
+        for block in blocks:
+            thinned.add(block)
+            bar.update(len(block["t"]))
+    columns = thinned.columns
     if not flight_plot.panels(columns) or len(columns["t"]) < 2:
         raise UserError(f"{path} holds no attitude, altitude or motor outputs from the craft")
 
     flight_plot.draw(columns, path.name, picture)
-    for time_s, text in texts:
-        print(f"{time_s:6.1f} s  {printable(text)}")
     print(f"drew {columns['t'][-1] - columns['t'][0]:.1f} s in {picture}")
+
+
+def _showing_texts(logs: Iterable[tlog.Log]) -> Iterator[tlog.Log]:
+    for log in logs:
+        for time_s, message in log:
+            if message.get_type() == "STATUSTEXT":
+                console.say(f"{time_s:6.1f} s  {printable(message.text)}")
+        yield log

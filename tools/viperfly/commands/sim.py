@@ -1,8 +1,8 @@
 """`viperfly sim`: fly a scenario and report on it."""
 
 import argparse
+import contextlib
 import math
-import signal
 import sys
 import threading
 import time
@@ -12,13 +12,19 @@ from pathlib import Path
 from tqdm import tqdm
 
 from viperfly import flight_plot, parameters
-from viperfly.errors import UserError
+from viperfly.errors import UserError, brief
 from viperfly.estimation.output import check_outputs
-from viperfly.sim import flight_log, scenario, summary
+from viperfly.sim import log_writer, scenario
+from viperfly.sim.flight_log import Block
 from viperfly.sim.serve import serve
 from viperfly.sim.simulation import ENGINES, PLANTS, Simulation
+from viperfly.sim.stopping import stop_signals
+from viperfly.sim.summary import Summary
+from viperfly.thinning import Thinned
+from viperfly.usb.board_file import board_source
 
 _HALF_DUPLEX_BAUD = 19200
+_BLOCK_S = 5  # of the log, held in memory at a time
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,7 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--engine", choices=ENGINES, default="host", help="CPython, or the emulated Cortex-M4"
     )
     parser.add_argument("--plant", choices=PLANTS, default="builtin", help="whose physics to fly on")
-    parser.add_argument("--seed", type=int, default=1, metavar="N", help="for noise, biases and gusts")
+    parser.add_argument(
+        "--seed", type=_whole_number, default=1, metavar="N", help="for noise, biases and gusts"
+    )
     parser.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="store a parameter first"
     )
@@ -40,10 +48,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--oled", type=Path, metavar="F.png", help="save the display's last picture")
     parser.add_argument(
         "--serve",
-        type=int,
+        type=_whole_number,
         metavar="PORT",
         help="run in real time with the radio on 127.0.0.1:PORT; with no scenario, wait on the ground",
     )
+
+
+def _whole_number(text: str) -> int:
+    try:
+        return int(text)
+    except ValueError:
+        fault = "is too long" if text.strip("+-").isdecimal() else "is not a whole number"
+        raise argparse.ArgumentTypeError(f"'{brief(text)}' {fault}") from None
 
 
 def _settings(assignments: list[str]) -> dict[str, float]:
@@ -54,7 +70,8 @@ def _settings(assignments: list[str]) -> dict[str, float]:
         try:
             values[parameter.name] = parameter.check(float(text))
         except ValueError:
-            raise UserError(f"--set {assignment}: write NAME=VALUE, with a number as the value") from None
+            advice = "write NAME=VALUE, with a number as the value"
+            raise UserError(f"--set {brief(assignment)}: {advice}") from None
     return values
 
 
@@ -66,70 +83,78 @@ def run(arguments: argparse.Namespace) -> None:
     name = "waiting" if waiting else arguments.scenario or "demo"
     plan = scenario.Scenario(math.inf) if waiting else scenario.load(name)
     plan = plan.with_parameters(_settings(arguments.set))
-    check_outputs([Path(arguments.scenario or "")], arguments.log, arguments.oled, plot=arguments.plot)
+    inputs = [Path(arguments.scenario or ""), board_source(plan.hardware.board)]
+    check_outputs(inputs, arguments.log, arguments.oled, plot=arguments.plot)
 
-    logged = bool(not waiting or arguments.log or arguments.plot)  # else it would grow for ever
-    with Simulation(
-        plan, arguments.engine, seed=arguments.seed, plant=arguments.plant, logged=logged
-    ) as simulation:
+    logged = bool(not waiting or arguments.log or arguments.plot)
+    summary, picture = Summary(), Thinned()
+    readers: list[Callable[[Block], None]] = [summary.add, picture.add] if arguments.plot else [summary.add]
+    with (
+        Simulation(
+            plan, arguments.engine, seed=arguments.seed, plant=arguments.plant, logged=logged
+        ) as simulation,
+        stop_signals() as stop,
+        contextlib.ExitStack() as files,
+    ):
+        if arguments.log:
+            readers.append(files.enter_context(log_writer.writing(arguments.log)))
         simulation.world.radio.half_duplex = plan.parameters.get("RADIO_BAUD", math.inf) <= _HALF_DUPLEX_BAUD
+        output = _Output(simulation, readers)
         started_s = time.perf_counter()
         if serving:
-            _serve(simulation, arguments.serve)
+            serve(simulation, arguments.serve, stop=stop, on_listening=_greet, on_step=output.step)
         else:
-            _fly(simulation)
+            _fly(simulation, stop, output.step)
+        output.pass_on_log()
         flown_s = round(simulation.time_s, 2)
         speed = flown_s / (time.perf_counter() - started_s)
+        if stop.is_set() and not flown_s:
+            raise KeyboardInterrupt  # with nothing to keep, an earlier log stays
     print(f"{name}: {flown_s:g} s on the {arguments.engine} engine, at {speed:.1f} times real time")
-    if logged and flown_s:
-        print(*summary.describe(simulation.log), sep="\n")
+    if logged:
+        print(*summary.describe(), sep="\n")
 
-    if arguments.log:
-        simulation.log.write_csv(arguments.log)
     if arguments.plot:
-        columns = {column: simulation.log[column] for column in flight_log.COLUMNS}
-        flight_plot.draw(columns, f"{name}, simulated on the {arguments.engine} engine", arguments.plot)
+        title = f"{name}, simulated on the {arguments.engine} engine"
+        flight_plot.draw(picture.columns, title, arguments.plot)
     if arguments.oled:
         simulation.world.oled.save_picture(arguments.oled)
+    if stop.is_set() and not serving:  # for a served run, that is the usual end
+        raise KeyboardInterrupt
 
 
-def _message_printer(simulation: Simulation) -> Callable[[], None]:
-    """Each call shows the lines that the board has printed since the last."""
-    shown = 0
+class _Output:
+    """Takes what the simulation gives as it goes, so that nothing piles up."""
 
-    def show() -> None:
-        nonlocal shown
-        *lines, _ = simulation.console.split("\n")
-        for line in lines[shown:]:
+    def __init__(self, simulation: Simulation, readers: list[Callable[[Block], None]]) -> None:
+        self._simulation = simulation
+        self._readers = readers
+        self._passed_s = 0.0
+
+    def step(self) -> None:
+        simulation = self._simulation
+        for line in simulation.take_console_lines():
             tqdm.write(f"{simulation.time_s:6.1f} s  {line}", file=sys.stdout)
             sys.stdout.flush()
-        shown = len(lines)
+        if simulation.time_s >= self._passed_s + _BLOCK_S:
+            self.pass_on_log()
 
-    return show
+    def pass_on_log(self) -> None:
+        self._passed_s = self._simulation.time_s
+        block = self._simulation.log.take()
+        for read in self._readers if len(block["t"]) else ():
+            read(block)
 
 
-def _fly(simulation: Simulation) -> None:
+def _greet(port: int) -> None:
+    print(f"radio on tcp:127.0.0.1:{port}; Ctrl-C stops", flush=True)
+
+
+def _fly(simulation: Simulation, stop: threading.Event, on_step: Callable[[], None]) -> None:
     duration_s = simulation.scenario.duration_s
-    show_messages = _message_printer(simulation)
     steps = max(round(duration_s * 10), 1)
     for step in tqdm(range(steps), unit="s", unit_scale=0.1, leave=False, disable=None):
+        if stop.is_set():
+            break
         simulation.run_until(duration_s * (step + 1) / steps)
-        show_messages()
-
-
-def _serve(simulation: Simulation, port: int) -> None:
-    """Ctrl-C is the usual way to end it, so the summary and the files still follow."""
-    stop = threading.Event()
-    endings = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    handlers = {number: signal.signal(number, lambda *_: stop.set()) for number in endings}
-    try:
-        serve(
-            simulation,
-            port,
-            stop=stop,
-            on_listening=lambda bound: print(f"radio on tcp:127.0.0.1:{bound}; Ctrl-C stops", flush=True),
-            on_step=_message_printer(simulation),
-        )
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
+        on_step()

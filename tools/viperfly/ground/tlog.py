@@ -1,9 +1,9 @@
 """Telemetry logs as ground stations keep them: each frame after its time of arrival."""
 
-import math
+import itertools
 import struct
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -15,8 +15,11 @@ from viperfly.ground.link import is_from_craft
 _STAMP = struct.Struct(">Q")  # microseconds since 1970
 _LONGEST_DELAY_S = 2.0
 _LONGEST_GAP_S = 3.0  # that a line is drawn across
-_LONGEST_LOG_S = 7 * 86_400
+_LONGEST_PAUSE_S = 7 * 86_400  # a longer one is the station's clock being set
+_BATCH_MESSAGES = 2000
 _STEPPED = ("armed", "yaw_est", "yaw_sp", "roll_est")  # flags and angles that wrap have no halfway value
+
+Log = list[tuple[float, Message]]
 
 
 def entry(unix_time_s: float, message: Message) -> bytes:
@@ -24,35 +27,68 @@ def entry(unix_time_s: float, message: Message) -> bytes:
     return _STAMP.pack(round(unix_time_s * 1e6) & ~3) + bytes(message.get_msgbuf())
 
 
-def messages(content: bytes) -> list[tuple[float, Message]]:
+def messages(content: bytes) -> Log:
     """The craft's messages, with seconds from the first. Damaged stretches are passed over."""
-    stamped = [
-        (_STAMP.unpack_from(content, offset - _STAMP.size)[0] / 1e6, message)
-        for offset, message in frames.scan(content, complete=True)
-        if message and offset >= _STAMP.size and is_from_craft(message)
-    ]
-    if not stamped:
-        return []
-    # A stamp has no checksum; a damaged one disagrees with its neighbours.
-    times_s = np.array([time_s for time_s, _ in stamped])
-    usual_s = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(times_s, 2, "reflect"), 5), axis=1)
-    good = (abs(times_s - usual_s) < _LONGEST_DELAY_S) & (abs(times_s - np.median(times_s)) < _LONGEST_LOG_S)
-    start_s = times_s[good].min(initial=math.inf)
-    return [
-        (time_s - start_s, message) for (time_s, message), keep in zip(stamped, good, strict=True) if keep
-    ]
+    return list(itertools.chain.from_iterable(batches([content])))
 
 
-def columns(log: list[tuple[float, Message]]) -> dict[str, Floats]:
+def batches(chunks: Iterable[bytes]) -> Iterator[Log]:
+    """`messages`, some at a time, from a file that is given in pieces."""
+    stamped = _stamped(chunks)
+    earlier_s: list[float] = []
+    start_s = 0.0
+    latest_s: float | None = None
+    while batch := list(itertools.islice(stamped, _BATCH_MESSAGES)):
+        # A stamp has no checksum; a damaged one disagrees with its neighbours.
+        times_s = earlier_s[-4:] + [time_s for time_s, _ in batch]
+        windows_s = np.lib.stride_tricks.sliding_window_view(np.pad(times_s, 2, "reflect"), 5)
+        earlier_s, log = times_s, []
+        for (time_s, message), usual_s in zip(
+            batch, np.median(windows_s, axis=1)[-len(batch) :], strict=True
+        ):
+            if abs(time_s - usual_s) < _LONGEST_DELAY_S:
+                if latest_s is None or abs(time_s - start_s - latest_s) > _LONGEST_PAUSE_S:
+                    start_s = time_s - (latest_s or 0)
+                latest_s = time_s - start_s
+                log.append((latest_s, message))
+        yield log
+
+
+def _stamped(chunks: Iterable[bytes]) -> Iterator[tuple[float, Message]]:
+    stamp = rest = b""  # what comes before the first byte that may begin a frame, and from it on
+    for chunk in itertools.chain(filter(None, chunks), [b""]):
+        data = rest + chunk
+        behind = stamp + data
+        for offset, message in frames.scan(data, complete=not chunk):
+            end = len(stamp) + offset
+            before = behind[max(end - _STAMP.size, 0) : end]
+            if not message:
+                stamp, rest = before, data[offset:]
+            elif len(before) == _STAMP.size and is_from_craft(message):
+                yield _STAMP.unpack(before)[0] / 1e6, message
+
+
+def columns(log: Log) -> dict[str, Floats]:
     """Named as in a flight log, on the times of all their samples together."""
+    return next(blocks([log]), {"t": np.empty(0)})
+
+
+def blocks(logs: Iterable[Log]) -> Iterator[dict[str, Floats]]:
+    """`columns`, for each batch that has any."""
     series: dict[str, list[tuple[float, float]]] = defaultdict(list)
     clock = telemetry.CraftClock()
-    for arrival_s, message in log:
-        time_s = clock.time_s(message, arrival_s)
-        for name, value in _values(message):
-            series[name].append((time_s, value))
-    times_s = np.unique([time_s for samples in series.values() for time_s, _ in samples])
-    return {"t": times_s} | {name: _resample(name, samples, times_s) for name, samples in series.items()}
+    for log in logs:
+        sampled_s = []
+        for arrival_s, message in log:
+            time_s = clock.time_s(message, arrival_s)
+            for name, value in _values(message):
+                series[name].append((time_s, value))
+                sampled_s.append(time_s)
+        if sampled_s:
+            times_s = np.unique(sampled_s)
+            yield {"t": times_s} | {name: _resample(name, one, times_s) for name, one in series.items()}
+        for samples in series.values():
+            del samples[:-1]  # the next batch's line starts from the last
 
 
 def _values(message: Message) -> Iterator[tuple[str, float]]:

@@ -2,7 +2,7 @@
 
 import math
 from array import array
-from pathlib import Path
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,8 @@ _AHRS, _CONTROL, _FIRMWARE = (
     onboard.load(f"{package}.slots") for package in ("ahrs", "control", "firmware.tick")
 )
 
+Block = Mapping[str, NDArray[np.float64]]  # some rows, by column
+
 
 class FlightLog:
     """Index it by a column's name. Until this release's firmware is up, its columns read 0."""
@@ -36,11 +38,11 @@ class FlightLog:
     def __getitem__(self, column: str) -> NDArray[np.float64]:
         return np.array(self._values[COLUMNS.index(column) :: len(COLUMNS)])
 
-    def write_csv(self, path: Path) -> None:
-        rows = np.array(self._values).reshape(-1, len(COLUMNS))
-        whole = {"m1", "m2", "m3", "m4", "armed", "state", "mode", "airborne"}
-        formats = ["%d" if column in whole else "%.3f" for column in COLUMNS]
-        np.savetxt(path, rows, fmt=formats, delimiter=",", header=",".join(COLUMNS), comments="")
+    def take(self) -> Block:
+        """The rows so far, which it then forgets: a day's would fill 1.9 GB."""
+        block = {column: self[column] for column in COLUMNS}
+        del self._values[:]
+        return block
 
     def _record(self) -> None:
         world, airframe = self._world, self._world.airframe

@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 
-from viperfly.errors import UserError
+from viperfly.errors import UserError, brief
 from viperfly.sim.parts.radio import Radio
 from viperfly.sim.simulation import Simulation
 
@@ -53,7 +53,7 @@ def serve(
 
 def _listen(port: int) -> socket.socket:
     if not 0 <= port <= 65535:
-        raise UserError(f"a port is a number from 0 to 65535, not {port}")
+        raise UserError(f"a port is a number from 0 to 65535, not {brief(str(port))}")
     try:
         server = socket.create_server(("127.0.0.1", port))
     except OSError as error:

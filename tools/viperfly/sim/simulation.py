@@ -98,6 +98,13 @@ class Simulation:
         """What the board has printed on USB."""
         return self.world.mcu.usb.printed.decode(errors="replace").replace("\r\n", "\n")
 
+    def take_console_lines(self) -> list[str]:
+        """The whole lines of `console`, which then loses them."""
+        *lines, _ = self.console.split("\n")
+        printed = self.world.mcu.usb.printed
+        del printed[: printed.rfind(b"\n") + 1]
+        return lines
+
     def schedule(self, event: Event) -> None:
         clock, start_ns = self.world.clock, round(event.time_s * SECOND)
         clock.at(start_ns, functools.partial(self.world.receiver.sticks.update, event.sticks))

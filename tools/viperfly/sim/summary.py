@@ -1,9 +1,12 @@
 """A flight in a few figures, against the simulator's truth."""
 
+import math
+from collections import Counter, defaultdict
+
 import numpy as np
 from numpy.typing import NDArray
 
-from viperfly.sim.flight_log import FlightLog
+from viperfly.sim.flight_log import Block, FlightLog
 
 _AIRBORNE_M = 0.1
 _RATE_MODE = 2
@@ -23,36 +26,55 @@ def tilt_deg(log: FlightLog) -> NDArray[np.float64]:
     return np.asarray(np.degrees(np.arccos(level)))
 
 
-def describe(log: FlightLog) -> list[str]:
-    armed = log["armed"] > 0
-    flying = armed & (log["alt"] > _AIRBORNE_M)
-    lines = [
-        f"armed for {armed.sum() / 100:.1f} s, in the air for {flying.sum() / 100:.1f} s; "
-        f"ends {'armed' if armed[-1] else 'disarmed'} at {max(log['alt'][-1], 0):.1f} m"
-    ]
-    if not flying.any():
+class Summary:
+    """Kept as running totals, so that a flight of any length fits."""
+
+    def __init__(self) -> None:
+        self._rows: Counter[str] = Counter()
+        self._squares: dict[str, float] = defaultdict(float)
+        self._lowest = dict.fromkeys(("alt", "climb", "roll", "pitch"), math.inf)
+        self._highest = dict.fromkeys(self._lowest, -math.inf)
+        self._ending = ""
+
+    def add(self, block: Block) -> None:
+        armed = block["armed"] > 0
+        flying = armed & (block["alt"] > _AIRBORNE_M)
+        levelling = flying & (block["mode"] != _RATE_MODE)
+        self._rows.update(armed=int(armed.sum()), flying=int(flying.sum()))
+        self._ending = f"ends {'armed' if armed[-1] else 'disarmed'} at {max(block['alt'][-1], 0):.1f} m"
+        for name in self._lowest:
+            self._lowest[name] = min(self._lowest[name], block[name].min())
+            self._highest[name] = max(self._highest[name], block[name].max())
+        errors = {"alt_est": (block["alt_est"] - block["alt"])[flying]}
+        for axis in ("roll", "pitch", "yaw"):
+            errors[f"{axis}_est"] = wrapped_deg(block[f"{axis}_est"] - block[axis])[flying]
+        for axis in ("roll", "pitch"):
+            errors[f"{axis}_sp"] = wrapped_deg(block[f"{axis}_sp"] - block[axis])[levelling]
+        for name, error in errors.items():
+            self._rows[name] += len(error)
+            self._squares[name] += float(np.sum(error**2))
+
+    def describe(self) -> list[str]:
+        rows, lowest, highest = self._rows, self._lowest, self._highest
+        lines = [
+            f"armed for {rows['armed'] / 100:.1f} s, in the air for {rows['flying'] / 100:.1f} s; "
+            + self._ending
+        ]
+        if rows["flying"]:
+            lines += [
+                f"highest {highest['alt']:.1f} m, fastest sink {max(-lowest['climb'], 0):.1f} m/s, "
+                + ", ".join(
+                    f"{axis} {lowest[axis]:.0f} to {highest[axis]:.0f} deg" for axis in ("roll", "pitch")
+                ),
+                f"estimation error in the air, RMS: {self._angles('_est', 'roll', 'pitch', 'yaw')}, "
+                f"altitude {self._rms('alt_est'):.2f} m",
+            ]
+        if rows["roll_sp"]:
+            lines.append(f"tracking error, steps included, RMS: {self._angles('_sp', 'roll', 'pitch')}")
         return lines
 
-    def error(first: str, second: str, rows: NDArray[np.bool_]) -> float:
-        return rms(wrapped_deg(log[first] - log[second])[rows])
+    def _rms(self, name: str) -> float:
+        return math.sqrt(self._squares[name] / self._rows[name])
 
-    lines += [
-        f"highest {log['alt'].max():.1f} m, fastest sink {max(-log['climb'].min(), 0):.1f} m/s, "
-        + ", ".join(
-            f"{axis} {log[axis].min():.0f} to {log[axis].max():.0f} deg" for axis in ("roll", "pitch")
-        ),
-        "estimation error in the air, RMS: "
-        + ", ".join(
-            f"{axis} {error(f'{axis}_est', axis, flying):.2f} deg" for axis in ("roll", "pitch", "yaw")
-        )
-        + f", altitude {rms((log['alt_est'] - log['alt'])[flying]):.2f} m",
-    ]
-    levelling = flying & (log["mode"] != _RATE_MODE)
-    if levelling.any():
-        lines.append(
-            "tracking error, steps included, RMS: "
-            + ", ".join(
-                f"{axis} {error(f'{axis}_sp', axis, levelling):.2f} deg" for axis in ("roll", "pitch")
-            )
-        )
-    return lines
+    def _angles(self, suffix: str, *axes: str) -> str:
+        return ", ".join(f"{axis} {self._rms(axis + suffix):.2f} deg" for axis in axes)
