@@ -27,6 +27,7 @@ SPELLINGS = {
     "quoted": b'"RATE_ROLL_P","0,01"\n"MAG_OFS_X","-4.5"\n"ESC_IDLE_US","1080"\n',
     "title and notes": ("My quad\nName,Value,Note\n" + PLAIN.replace("\n", ',"soft, for now"\n')).encode(),
     "other columns": b"Value,Default,Parameter\n0.01,1,RATE_ROLL_P\n-4.5,0,MAG_OFS_X\n1080,1100,ESC_IDLE_US",
+    "quoted, with a header": b'name,value\nRATE_ROLL_P,"0,01"\nMAG_OFS_X,"-4,5"\nESC_IDLE_US,1080,\n',
     "repeated": (PLAIN * 2).encode(),
     "gzip": gzip.compress(PLAIN.encode()),
 }
@@ -63,8 +64,12 @@ def test_a_bad_line_is_named(line, cause, tmp_path):
         parameter_file.read(path)
 
 
-@pytest.mark.parametrize("text", ["name,value,note\nANGLE_P,7,5", "ANGLE_P,7\nname,value\nMAG_OFS_X,1"])
-def test_a_header_hides_neither_a_decimal_comma_nor_a_value_above_it(text):
+@pytest.mark.parametrize(
+    "text",
+    ["name,value,note\nANGLE_P,7,5", "ANGLE_P,7\nname,value\nMAG_OFS_X,1", "name,default,value\nANGLE_P,7"],
+    ids=["decimal comma", "value above it", "short row"],
+)
+def test_a_header_never_leads_to_a_wrong_value(text):
     with pytest.raises(UserError, match="line 2"):
         parameter_file.parse(text.encode(), "tune.csv")
 

@@ -102,12 +102,17 @@ def _two_columns(lines: list[str]) -> list[str]:
 def _name_and_value(row: str, delimiter: str, titles: list[str]) -> str:
     """A row that does not fit the header is left as it is."""
     cells, place = text_file.cells(row, delimiter), titles.index("value")
-    if len(cells) != len(titles):
+    cells += [""] * (len(titles) - len(cells))
+    name = next(cells[at] for at, title in enumerate(titles) if re.fullmatch(_NAME_TITLE, title))
+    if any(cells[len(titles) :]) or not _NAME.fullmatch(name):
         return row
-    may_be_one_number = delimiter == "," and re.fullmatch(r"[+-]?\d+,\d+", ",".join(cells[place : place + 2]))
-    if may_be_one_number and titles[place + 1 :] and not _NUMBER_TITLE.match(titles[place + 1]):
-        return row
-    name = next(cell for cell, title in zip(cells, titles, strict=True) if re.fullmatch(_NAME_TITLE, title))
+    is_text_next = place + 1 < len(titles) and not _NUMBER_TITLE.match(titles[place + 1])
+    if (
+        delimiter == ","
+        and is_text_next
+        and re.fullmatch(r"[+-]?\d+,\d+", f"{cells[place]},{cells[place + 1]}")
+    ):
+        return row  # perhaps one number, split at its decimal comma
     return f"{name};{cells[place]}"
 
 
