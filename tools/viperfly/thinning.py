@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-_MOST_ROWS = 20_000
-_MOST_SPANS = 2500  # and at least half as many, which is still more than a picture has pixels
+_MOST_ROWS = 12_000
+_MOST_SPANS = 2000  # and at least half as many, which is still more than a picture has pixels
 _ROWS_A_SPAN = 4
 
 

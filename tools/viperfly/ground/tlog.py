@@ -3,7 +3,7 @@
 import itertools
 import struct
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -32,9 +32,9 @@ def messages(content: bytes) -> Log:
     return list(itertools.chain.from_iterable(batches([content])))
 
 
-def batches(chunks: Iterable[bytes]) -> Iterator[Log]:
+def batches(chunks: Iterable[bytes], is_wanted: Callable[[Message], bool] = is_from_craft) -> Iterator[Log]:
     """`messages`, some at a time, from a file that is given in pieces."""
-    stamped = _stamped(chunks)
+    stamped = (pair for pair in _stamped(chunks) if is_wanted(pair[1]))
     earlier_s: list[float] = []
     start_s = 0.0
     latest_s: float | None = None
@@ -64,7 +64,7 @@ def _stamped(chunks: Iterable[bytes]) -> Iterator[tuple[float, Message]]:
             before = behind[max(end - _STAMP.size, 0) : end]
             if not message:
                 stamp, rest = before, data[offset:]
-            elif len(before) == _STAMP.size and is_from_craft(message):
+            elif len(before) == _STAMP.size:
                 yield _STAMP.unpack(before)[0] / 1e6, message
 
 

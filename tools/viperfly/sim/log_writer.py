@@ -10,6 +10,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from viperfly.errors import UserError
 from viperfly.estimation.output import replacing
 from viperfly.sim.flight_log import COLUMNS, Block
 
@@ -20,7 +21,7 @@ _FORMATS = ["%d" if column in _WHOLE else "%.3f" for column in COLUMNS]
 @contextlib.contextmanager
 def writing(path: Path) -> Iterator[Callable[[Block], None]]:
     """Gives the function that adds rows. An earlier file of that name stays until all has gone well."""
-    with replacing(path) as draft, draft.open("wb") as plain, _packed(plain, path) as file:
+    with replacing(path) as draft, _create(draft, path) as plain, _packed(plain, path) as file:
         file.write(",".join(COLUMNS).encode() + b"\n")
 
         def write(block: Block) -> None:
@@ -28,6 +29,13 @@ def writing(path: Path) -> Iterator[Callable[[Block], None]]:
             plain.flush()  # whole rows, for whoever reads a pipe
 
         yield write
+
+
+def _create(draft: Path, path: Path) -> IO[bytes]:
+    try:
+        return draft.open("wb")
+    except OSError as error:  # which would name the draft
+        raise UserError(f"cannot write {path}: {error.strerror}") from None
 
 
 def _packed(file: IO[bytes], path: Path) -> Any:
