@@ -5,10 +5,11 @@ from dataclasses import fields, replace
 import numpy as np
 
 from viperfly import onboard
+from viperfly.cli import main
 from viperfly.estimation import motion, quaternion
 from viperfly.estimation.quaternion import GRAVITY_M_S2
-from viperfly.estimation.recording import Samples
 from viperfly.estimation.replay import to_counts
+from viperfly.estimation.samples import Samples
 from viperfly.estimation.scoring import errors_deg
 
 RATE_HZ = 100
@@ -97,6 +98,13 @@ def as_cells(samples):
 
 def as_text(cells, delimiter=","):
     return "".join(delimiter.join(row) + "\n" for row in cells)
+
+
+def replay_command(capsys, log, *options):
+    """The exit status, what was printed, and the rows of the output."""
+    out = log.with_name("attitude.csv")
+    status = main([str(word) for word in ("replay", log, "--out", out, *options)])
+    return status, capsys.readouterr(), None if status else np.loadtxt(out, delimiter=",", skiprows=1)
 
 
 def save(path, samples):

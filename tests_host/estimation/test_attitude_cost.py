@@ -26,7 +26,7 @@ def run(ahrs, update, update_compass, exchange, row, field):
 
 ahrs = Ahrs(1000, %r)
 ahrs.configure(0.4, 0)
-row = array("i", [0] * 11)
+row = array("i", [0] * 12)
 run(ahrs, ahrs.update, ahrs.update_compass, harness.exchange, row, memoryview(row)[6:9])
 """
 

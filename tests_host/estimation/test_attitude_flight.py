@@ -63,7 +63,7 @@ def test_a_jolt_at_lift_off_is_not_taken_for_airspeed_though_the_gyro_had_a_gap(
     samples, lift_off = posed(6, rate_hz=500), 1250
     samples.accel_m_s2[lift_off + round(after_s * 500) :][:4, 0] += 20
     rows = to_counts(samples)
-    rows[lift_off:, -1] = True
+    rows[lift_off:, 10] = True
     ahrs = new_ahrs(500)
     ahrs.configure(0.4, 0)
     feed(ahrs, rows[:lift_off])

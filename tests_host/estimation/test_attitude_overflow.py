@@ -50,7 +50,7 @@ def rows_of(spells, rate_hz):
         ticks = min(blocks * round(rate_hz / 25), 400)
         counts = np.array([*gyro, *accel, *field]) + random.integers(-shake, shake + 1, (ticks, 9))
         limits = np.repeat([FULL, FULL, 9000], 3)
-        pieces.append(np.hstack([np.clip(counts, -limits - 1, limits), [[1, airborne]] * ticks]))
+        pieces.append(np.hstack([np.clip(counts, -limits - 1, limits), [[1, airborne, 0]] * ticks]))
     return np.vstack(pieces).astype(np.int32)
 
 
@@ -93,6 +93,7 @@ def test_the_cortex_m4_gives_the_same_bits_over_the_full_range(spells, rate_hz, 
 @pytest.mark.parametrize(("paper", "rate_hz"), [(False, 62.5), (True, 99.37)])
 def test_the_cortex_m4_gives_the_same_bits_in_ordinary_motion(paper, rate_hz):
     rows = to_counts(waved(10, rate_hz=rate_hz))
-    rows[len(rows) * 2 // 3 :, -1] = 1
+    rows[len(rows) * 2 // 3 :, engines.AIRBORNE] = 1
+    rows[len(rows) // 2, engines.LOST] = 1
     host, m4 = (engines.start(name, rate_hz, paper=paper, drag_per_s=0.4)(rows) for name in engines.ENGINES)
     assert np.array_equal(host, m4)

@@ -10,9 +10,10 @@ import pytest
 from estimating import errors, part, without_compass
 
 from viperfly.estimation import calibration, peers, twin
-from viperfly.estimation.recording import Recording
 from viperfly.estimation.replay import Replay
 from viperfly.estimation.scoring import Score
+from viperfly.recordings.options import Options
+from viperfly.recordings.recording import Recording
 from viperfly.sim.summary import rms
 
 BROAD_ROWS = 17_000  # the first minute, about a third of each recording
@@ -25,7 +26,7 @@ def load(recordings, tmp_path_factory):
         opening = tmp_path_factory.mktemp("opening") / "log.csv"
         with gzip.open(path) as lines:
             opening.write_bytes(b"".join(itertools.islice(lines, rows)))
-        recording = Recording(opening, axes=axes)
+        recording = Recording(opening, Options(axes=axes))
         return recording.whole(), recording.rate_hz
 
     def load(pattern, axes="RFU", rows=None):

@@ -1,15 +1,17 @@
 import gzip
+import re
 from dataclasses import fields, replace
 
 import numpy as np
 import pytest
-from estimating import as_cells, as_text, errors, part, posed, save, waved
+from estimating import as_cells, as_text, errors, save, waved
 
 from viperfly.errors import UserError
 from viperfly.estimation import quaternion
-from viperfly.estimation.recording import Recording, Samples
-from viperfly.estimation.replay import Replay
-from viperfly.sim.summary import rms
+from viperfly.estimation.samples import Samples
+from viperfly.recordings import units
+from viperfly.recordings.options import Options
+from viperfly.recordings.recording import Recording
 
 SAMPLES = waved(6, rest_s=1)
 CELLS = as_cells(SAMPLES)
@@ -22,13 +24,14 @@ IN_OTHER_UNITS = replace(
     accel_m_s2=SAMPLES.accel_m_s2 / 9.80665,
     field_ut=SAMPLES.field_ut / 100,
 )
+OTHER_NAMES = {"time": "ms", "gyro": "deg/s", "accel": "g", "mag": "gauss"}
 OTHER_UNITS = ["ms", *["°/s"] * 3, *["g"] * 3, *["gauss"] * 3, *[""] * 5]
 
 
 def read(tmp_path, content, **options):
     path = tmp_path / "log.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return Recording(path, **options)
+    return Recording(path, Options(**options))
 
 
 def assert_same(recording):
@@ -42,6 +45,10 @@ def with_cell(line, column, cell):
     cells = [list(row) for row in CELLS]
     cells[line - 1][CELLS[0].index(column)] = cell
     return as_text(cells)
+
+
+def in_ms(spell):
+    return as_text([CELLS[0], *([spell(10 * index), *row[1:]] for index, row in enumerate(CELLS[1:]))], ";")
 
 
 SAVED = {
@@ -65,7 +72,16 @@ SAVED = {
     "blank rows": TEXT.replace("\n", "\n\n,,,\n"),
     "comments": "# " + HEADER + "\n# still\n#TAKE OFF\n" + BODY + "# 600 rows\n",
     "Markdown fence": f"```csv\n{TEXT}```\n",
+    "header repeated": as_text([*CELLS[:300], CELLS[0], *CELLS[300:]]),
+    "noise before the header": b"\0\xff\x01ets Jun 8 2016\n" + TEXT.encode(),
     "minus signs": TEXT.replace("-", "\N{MINUS SIGN}"),
+    "wide digits": HEADER + "\n" + BODY.translate({digit: digit + 0xFEE0 for digit in b"0123456789"}),
+    "negatives in brackets": re.sub(r"-([\d.]+)", r"(\1)", TEXT),
+    "trailing minus": re.sub(r"-([\d.]+)", r"\1-", TEXT),
+    "thousands commas": in_ms(lambda ms: f"{ms:,}"),
+    "thousands spaces": in_ms(lambda ms: f"{ms:,}".replace(",", "\N{NO-BREAK SPACE}")),
+    "thousands points": in_ms(lambda ms: f"{ms:,}").translate(str.maketrans(".,", ",.")),
+    "units in cells": in_ms(lambda ms: f"{ms} ms"),
     "row of no units": as_text([CELLS[0], ["-"] * 15, *CELLS[1:]]),
     "row of units": as_text([CELLS[0], OTHER_UNITS, *as_cells(IN_OTHER_UNITS)[1:]]),
     "units in brackets": as_text(
@@ -83,8 +99,8 @@ def test_a_recording_reads_the_same_however_it_was_saved(tmp_path, form):
 
 
 def test_units_can_be_given(tmp_path):
-    units = {"time": "ms", "gyro": "deg/s", "accel": "g", "mag": "gauss"}
-    assert_same(read(tmp_path, as_text(as_cells(IN_OTHER_UNITS)), units=units))
+    given = {kind: units.UNITS[kind][name] for kind, name in OTHER_NAMES.items()}
+    assert_same(read(tmp_path, as_text(as_cells(IN_OTHER_UNITS)), units=given))
 
 
 def test_other_axes_turn_the_readings_and_the_truth(tmp_path):
@@ -114,6 +130,7 @@ def test_a_slower_compass_leaves_empty_cells(tmp_path):
         [*row[:7], *([""] * 3 if index % 4 else row[7:10]), *row[10:]] for index, row in enumerate(CELLS)
     ]
     assert read(tmp_path, as_text(cells)).whole().has_field.tolist() == [False, False, False, True] * 150
+    assert read(tmp_path, as_text([row[:10] for row in cells[:-1]])).rows == 599  # its last row is not cut
 
 
 FAULTS = {
@@ -121,6 +138,7 @@ FAULTS = {
     "empty": (with_cell(40, "az", ""), "line 40: az is empty"),
     "NaN": (with_cell(2, "ax", "NaN"), "line 2: ax is 'NaN'"),
     "infinity": (with_cell(40, "mx", "inf"), "line 40: mx is 'inf'"),
+    "a unit in one cell": (with_cell(40, "ax", "0.1 g"), "line 40: ax is '0.1 g'"),
     "underscore": (with_cell(40, "ax", "1_0"), "line 40: ax is '1_0'"),
     "#N/A is no comment": (with_cell(40, "t", "#N/A"), "line 40: t is '#N/A'"),
     "#DIV/0! is no comment": (with_cell(2, "t", "#DIV/0!"), "line 2: t is '#DIV/0!'"),
@@ -129,21 +147,21 @@ FAULTS = {
     "bad truth": (with_cell(40, "qw", "7"), "line 40: qw, qx, qy, qz is not of length 1"),
     "bad score": (with_cell(40, "score", "2"), "line 40: score is neither"),
     "backwards": (with_cell(400, "t", "1.0"), "line 400: time runs backwards"),
-    "gap": (as_text(CELLS[:400] + CELLS[450:]), "line 401: a gap of 0.51 s"),
-    "early gap": (as_text(CELLS[:20] + CELLS[120:]), "line 21: a gap of 1.01 s"),
     "lines count from the title": ("title\n\n" + with_cell(40, "gy", "x"), "line 42: gy"),
-    "cut short": (TEXT + "6.0,0.1,0.2", "line 602: 3 cells"),
+    "cut short": (TEXT + "6.0,0.1,0.2\n" + TEXT[-99:], "line 602: 3 cells"),
+    "a word at the very end": (with_cell(601, "score", "oops"), "line 601: score is 'oops'"),
     "unquoted decimal commas": (HEADER + "\n" + BODY.replace(".", ","), "line 2: 30 cells"),
-    "column missing": (TEXT.replace("gz", "other"), "line 1: the header lacks gz"),
-    "column twice": (TEXT.replace("score", "T"), "line 1: the column t appears twice"),
+    "column missing": (TEXT.replace("gz", "other"), "the header lacks gz. Its columns are t, gx, gy, other,"),
+    "column twice": (TEXT.replace("score", "t"), "could both be t"),
+    "two gyros": (TEXT.replace("score", "gyro_x"), "could both be gx.*--columns gx=2,gy=3,gz=4"),
     "unknown unit": (TEXT.replace("gx", "gx (rpm)"), "gives gyro in rpm"),
     "no header": (BODY, "no header row"),
     "no rows": (HEADER, "no rows"),
     "one row": (as_text(CELLS[:2]), "no sample rate"),
     "empty file": ("", "no header row"),
     "binary": (bytes(range(256)) * 20, "no header row"),
-    "gzip cut short": (gzip.compress(TEXT.encode())[:9000], "cut short"),
-    "too slow": (as_text(CELLS[::4]), "25 rows a second"),
+    "gzip damaged": (gzip.compress(TEXT.encode())[:-8] + bytes(8), "gzip data is damaged"),
+    "too slow": (as_text(CELLS[::20]), "5 rows a second"),
 }
 
 
@@ -154,41 +172,46 @@ def test_a_fault_is_named_with_its_line(tmp_path, fault):
         read(tmp_path, content)
 
 
-@pytest.mark.parametrize(
-    ("field", "flag"), [("t_s", "time"), ("gyro_rad_s", "gyro"), ("accel_m_s2", "accel"), ("field_ut", "mag")]
-)
-def test_a_plainly_wrong_unit_is_named(tmp_path, field, flag):
-    wrong = replace(SAMPLES, **{field: getattr(IN_OTHER_UNITS, field)})
-    with pytest.raises(UserError, match=f"--{flag}-unit"):
-        Recording(save(tmp_path / "log.csv", wrong))
+KINDS = {"t_s": "time", "gyro_rad_s": "gyro", "accel_m_s2": "accel", "field_ut": "mag"}
 
 
-@pytest.mark.parametrize(
-    "samples",
-    [posed(4), part(posed(9, (1, 0, 0, 0), (9, 40, 20, 0)), slice(150, None))],
-    ids=["still", "slow"],
-)
-def test_degrees_are_noticed_in_gentle_motion_too(tmp_path, samples):
-    with pytest.raises(UserError, match="--gyro-unit"):
-        Recording(save(tmp_path / "log.csv", replace(samples, gyro_rad_s=np.degrees(samples.gyro_rad_s))))
+@pytest.mark.parametrize("field", KINDS)
+def test_a_plainly_wrong_unit_is_named_with_the_right_one(tmp_path, field):
+    kind = KINDS[field]
+    path = save(tmp_path / "log.csv", replace(SAMPLES, **{field: getattr(IN_OTHER_UNITS, field)}))
+    with pytest.raises(UserError, match=f"Give --{kind}-unit {OTHER_NAMES[kind]}$"):
+        Recording(path, Options({kind: units.usual(kind)}))
 
 
-def replayed(tmp_path, samples):
-    recording = Recording(save(tmp_path / "log.csv", samples))
-    replay = Replay(recording.rate_hz, jitter_s=recording.jitter_s)
-    return replay, replay.run(recording.whole())
+@pytest.mark.parametrize("field", ["t_s", "accel_m_s2", "field_ut"])
+def test_the_only_plausible_unit_is_assumed_and_said_to_be(tmp_path, field):
+    recording = Recording(
+        save(tmp_path / "log.csv", replace(SAMPLES, **{field: getattr(IN_OTHER_UNITS, field)}))
+    )
+    assert_same(recording)
+    assert any(f" in {OTHER_NAMES[KINDS[field]]} (assumed" in text for _, text in recording.describe())
 
 
-def test_jittered_stamps_change_nothing(tmp_path):
-    even = waved(12)
-    jittered = replace(even, t_s=1.7e9 + even.t_s + np.random.default_rng(0).uniform(-0.004, 0.004, 1200))
-    replay, attitudes = replayed(tmp_path, jittered)
-    assert (replay.filled, replay.skipped) == (0, 0)
-    assert errors(replace(even, truth=replayed(tmp_path, even)[1]), attitudes).max() < 0.2
+def test_an_accelerometer_with_gravity_taken_out_is_not_taken_for_one_in_g(tmp_path):
+    shaken = np.random.default_rng(0).normal(0, 0.6, (600, 3))
+    with pytest.raises(UserError, match="where gravity gives"):
+        Recording(save(tmp_path / "log.csv", replace(SAMPLES, accel_m_s2=shaken)))
 
 
-def test_lost_rows_are_filled_in(tmp_path):
-    samples = part(waved(12), np.arange(1200) % 23 != 5)
-    replay, attitudes = replayed(tmp_path, samples)
-    assert replay.filled == 1200 - len(samples.t_s)
-    assert rms(errors(samples, attitudes, 3)) < 1
+LAST = TEXT.splitlines()[-1]
+
+
+@pytest.mark.parametrize("ending", ["", "\n", "\0" * 500], ids=["bare", "newline", "zeros"])
+def test_a_last_line_cut_anywhere_is_read_or_left_out_with_a_warning(tmp_path, ending):
+    opening = as_text(CELLS[:60])
+    for length in range(1, len(LAST), 3):
+        recording = read(tmp_path, opening + ("0.59" + LAST[4:])[:length] + ending)
+        cut = ["the last line, 61, is cut short and is left out"]
+        assert (recording.rows, recording.warnings) in ((59, cut), (60, [])), length
+        assert recording.rows == 59 or LAST[:length].count(",") >= 6
+
+
+def test_gzip_that_is_cut_short_gives_its_rows_with_a_warning(tmp_path):
+    recording = read(tmp_path, gzip.compress(TEXT.encode())[:9000])
+    assert recording.rows > 100 and "cut short" in recording.warnings[0]
+    np.testing.assert_allclose(recording.whole().gyro_rad_s, SAMPLES.gyro_rad_s[: recording.rows], 0, 1e-5)

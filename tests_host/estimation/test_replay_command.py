@@ -6,8 +6,9 @@ import pytest
 from estimating import as_cells, as_text, errors, flown, part, posed, save, waved, without_compass
 
 from viperfly.cli import main
-from viperfly.estimation import engines, quaternion, recording
+from viperfly.estimation import engines, quaternion
 from viperfly.estimation.scoring import errors_deg
+from viperfly.recordings import readings
 from viperfly.sim.summary import rms
 
 SAMPLES = waved(6)
@@ -77,7 +78,7 @@ def test_truth_that_is_never_scored_is_mentioned(tmp_path, capsys):
 
 
 def test_memory_does_not_grow_with_the_length(tmp_path, monkeypatch):
-    monkeypatch.setattr(recording, "_PIECE_ROWS", 200)
+    monkeypatch.setattr(readings, "PIECE_ROWS", 200)
     # The filter's state is one fixed array, and tracing its arithmetic would take most of the time.
     monkeypatch.setattr(engines, "start", lambda *_, **__: lambda rows: rows[:, 2:6])
     peaks = []

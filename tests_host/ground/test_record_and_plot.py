@@ -11,9 +11,9 @@ from pymavlink import mavutil
 from simulated_user import SimulatedUser, VirtualPort
 from viperfly import cli, flight_plot
 from viperfly.errors import UserError
-from viperfly.estimation.recording import Recording
 from viperfly.ground import log_file, practice, tlog
 from viperfly.ground.frames import mavlink
+from viperfly.recordings.recording import Recording
 from viperfly.rotation import from_angles, to_body
 from viperfly.sim import log_writer
 from viperfly.sim.clock import MS, SECOND

@@ -9,7 +9,7 @@ from viperfly.bench import baselines, budgets
 from viperfly.bench.plain_twin import PaperFilter
 from viperfly.cli import main
 from viperfly.estimation import twin
-from viperfly.estimation.recording import Samples
+from viperfly.estimation.samples import Samples
 from viperfly.sim import noise
 from viperfly.usb.checks import MODELLED_TICK_US
 

@@ -1,1 +1,1 @@
-"""Host tools for the viperfly flight controller. The command line is their public interface."""
+"""Host tools for the viperfly flight controller. The command line and `attitude` are public."""

@@ -3,11 +3,12 @@
 import argparse
 import importlib
 import os
+import shlex
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from viperfly.errors import UserError
+from viperfly.errors import OptionNeeded, UserError, brief
 
 # Each is a module in viperfly.commands with add_arguments(parser) and run(arguments).
 COMMANDS = {
@@ -30,7 +31,7 @@ COMMANDS = {
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: {message} (see --help)\n")
+        self.exit(2, f"{self.prog}: {brief(message, 300)} (see --help)\n")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -48,10 +49,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
+    except OptionNeeded as error:
+        message = f"{error.cause}. Try: {shlex.join(['viperfly', *words, *error.options])}"
     except UserError as error:
         message = str(error)
     except OSError as error:
-        message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        message = f"{brief(str(error.filename), 300)}: {error.strerror}" if error.filename else str(error)
     except KeyboardInterrupt:
         print("viperfly: interrupted", file=sys.stderr)
         return 130

@@ -3,7 +3,7 @@
 import contextlib
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from tqdm import tqdm
@@ -18,6 +18,14 @@ class NoAnswer(UserError):
 def say(text: str) -> None:
     with tqdm.external_write_mode():
         print(text, flush=True)
+
+
+def show_reading(facts: Iterable[tuple[str, str]], warnings: Iterable[str]) -> None:
+    """How a file was understood, and what was amiss in it."""
+    for label, text in facts:
+        say(f"  {label + ':':18}{text}")
+    for text in warnings:
+        print(f"viperfly: warning: {text}", file=sys.stderr)
 
 
 def progress_bar(unit: str, total: int | None = None, *, in_logs: bool = False) -> Any:

@@ -15,9 +15,10 @@ from viperfly import console
 from viperfly.errors import UserError
 from viperfly.estimation import output, peers, quaternion, twin
 from viperfly.estimation.quaternion import GRAVITY_M_S2, Floats
-from viperfly.estimation.recording import Recording, Samples
 from viperfly.estimation.replay import Replay, parse_drag
+from viperfly.estimation.samples import Samples
 from viperfly.estimation.scoring import Score
+from viperfly.recordings.recording import Recording
 
 _FILTERS = ("viperfly", "paper", "twin", *peers.PEERS)
 _MEASURES = ("inclination", "heading")

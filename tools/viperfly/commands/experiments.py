@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from viperfly.errors import UserError
 from viperfly.estimation import calibration, output
 from viperfly.estimation.experiments import EXPERIMENTS, Outcome, tilt_deg
-from viperfly.estimation.recording import Recording
+from viperfly.recordings.recording import Recording
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

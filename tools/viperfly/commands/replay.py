@@ -15,16 +15,23 @@ from viperfly import console
 from viperfly.estimation import output, quaternion
 from viperfly.estimation.engines import ENGINES
 from viperfly.estimation.quaternion import Floats
-from viperfly.estimation.recording import BODY_AXES, UNITS, Recording, Samples
 from viperfly.estimation.replay import Replay, parse_drag
+from viperfly.estimation.samples import Samples
 from viperfly.estimation.scoring import Score, errors_deg
+from viperfly.ground.saved_calibration import SavedCalibration
+from viperfly.recordings import options
+from viperfly.recordings.recording import Recording
+from viperfly.recordings.units import UNITS
 
 _PLOT_POINTS = 5000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "log", metavar="LOG", type=Path, help="CSV, gzipped or not: t,gx,gy,gz,ax,ay,az[,mx,my,mz]"
+        "log",
+        metavar="LOG",
+        type=Path,
+        help="CSV with time, gyro and accelerometer; ULog, DataFlash or .tlog",
     )
     parser.add_argument("--out", metavar="F.csv", type=Path, help="write the attitude at every row")
     parser.add_argument(
@@ -41,22 +48,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="it is a flight, with this rotor drag in 1/s (try 0.4)",
     )
     parser.add_argument("--engine", choices=ENGINES, default="host", help="m4: the emulated Cortex-M4")
-    for kind, units in UNITS.items():
-        parser.add_argument(
-            f"--{kind}-unit", choices=units, help=f"default: the header's, or {next(iter(units))}"
-        )
     parser.add_argument(
-        "--axes",
-        default=BODY_AXES,
-        help="where the file's x, y and z point: Right, Left, Forward, Back, Up or Down (default RFU)",
+        "--calibration",
+        metavar="F",
+        type=Path,
+        action="append",
+        default=[],
+        help="correct the accelerometer and the compass by this parameter file; may be given twice",
     )
+    options.add_arguments(parser, *UNITS)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    output.check_outputs([arguments.log], arguments.out, plot=arguments.plot)
-    units = {kind: getattr(arguments, f"{kind}_unit") for kind in UNITS}
+    output.check_outputs([arguments.log, *arguments.calibration], arguments.out, plot=arguments.plot)
+    correction = SavedCalibration(arguments.calibration)
     with console.progress_bar("rows checked", in_logs=True) as progress:
-        recording = Recording(arguments.log, units, arguments.axes, on_rows=progress.update)
+        recording = Recording(arguments.log, options.from_arguments(arguments), progress.update)
+    estimator = f"{arguments.filter} filter on {arguments.engine}"
+    print(f"{recording.rows} rows at {recording.rate_hz:.4g} Hz, {estimator}")
+    console.show_reading([*recording.describe(), *correction.describe()], recording.warnings)
     replay = Replay(
         recording.rate_hz,
         jitter_s=recording.jitter_s,
@@ -71,7 +81,7 @@ def run(arguments: argparse.Namespace) -> None:
         table = stack.enter_context(_open_table(arguments.out)) if arguments.out else None
         progress = stack.enter_context(console.progress_bar("rows", recording.rows, in_logs=True))
         done = 0
-        for samples in recording.pieces():
+        for samples in map(correction.apply, recording.pieces()):
             estimate = replay.run(samples)
             angles = quaternion.angles_deg(estimate)
             score.add(samples, estimate)
@@ -83,21 +93,27 @@ def run(arguments: argparse.Namespace) -> None:
             done += len(estimate)
             progress.update(len(estimate))
         if arguments.plot:
-            output.save_plot(_draw(recording.name, np.vstack(plotted), score), arguments.plot)
+            output.save_plot(_draw(recording, np.vstack(plotted), score), arguments.plot)
 
-    estimator = f"{arguments.filter} filter on {arguments.engine}"
-    print(f"{recording.rows} rows at {recording.rate_hz:.4g} Hz, {estimator}")
-    if replay.filled or replay.skipped:
-        print(f"uneven clock: {replay.filled} missing samples filled, {replay.skipped} early skipped")
+    if (pacer := replay.pacer).filled or pacer.skipped:
+        print(f"uneven clock: {pacer.filled} missing samples filled, {pacer.skipped} early skipped")
     if replay.saturated:
         print(f"the gyro was at or past the board's 2000 deg/s in {replay.saturated} rows")
-    print("last attitude: roll {:z.1f}, pitch {:z.1f}, heading {:.1f} deg".format(*angles[-1]))
-    if score.rows:
+    print(f"last attitude: {_spell(estimate[-1])}")
+    if recording.is_autopilot:
+        if np.isfinite(samples.truth[-1, 0]):
+            print(f"the log's own estimate: {_spell(samples.truth[-1])}")
+    elif score.rows:
         print(f"inclination RMSE: {score.inclination_deg:.3f} deg over {score.rows} scored rows")
     elif score.has_truth:
         print("nothing is scored: no row with truth has a score of 1")
     if not math.isnan(score.heading_deg):
         print(f"heading RMSE: {score.heading_deg:.3f} deg")
+
+
+def _spell(attitude: Floats) -> str:
+    roll, pitch, heading = quaternion.angles_deg(attitude)
+    return f"roll {roll:z.1f}, pitch {pitch:z.1f}, heading {round(heading, 1) % 360:.1f} deg"
 
 
 @contextlib.contextmanager
@@ -117,17 +133,20 @@ def _write_rows(table: IO[str], samples: Samples, estimate: Floats, angles: Floa
     np.savetxt(table, rows, ["%.6f"] * 5 + ["%.3f"] * 3, delimiter=",")
 
 
-def _draw(title: str, rows: Floats, score: Score) -> Figure:
+def _draw(recording: Recording, rows: Floats, score: Score) -> Figure:
     t_s, estimate, truth = rows[:, 0] - rows[0, 0], rows[:, 1:5], rows[:, 5:]
     figure = Figure(figsize=(10, 8), layout="constrained")
-    figure.suptitle(title, parse_math=False)
+    figure.suptitle(recording.name, parse_math=False)
     panels = figure.subplots(4 if score.rows else 3, sharex=True)
     has_heading = not math.isnan(score.heading_deg)
     for column, name in enumerate(("roll", "pitch", "heading")):
         panels[column].set_ylabel(f"{name} (deg)")
-        if score.rows and (has_heading or name != "heading"):
+        if recording.is_autopilot and score.has_truth:
+            own = _angle_line(truth, column)
+            panels[column].plot(t_s, own, color="tab:orange", linewidth=0.8, label="the log's own estimate")
+        elif score.rows and (has_heading or name != "heading"):
             panels[column].plot(t_s, _angle_line(truth, column), color="0.7", linewidth=2.5, label="truth")
-        panels[column].plot(t_s, _angle_line(estimate, column), linewidth=0.8, label="estimate")
+        panels[column].plot(t_s, _angle_line(estimate, column), linewidth=0.8, label="viperfly")
     panels[0].legend(loc="upper right")
     if score.rows:
         errors = errors_deg(estimate, truth)[:, : 1 + has_heading]

@@ -1,6 +1,7 @@
 """Fit the accelerometer's and the compass's calibration to raw samples in body axes."""
 
 import itertools
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,10 @@ DIRECTIONS = {
     for signs in itertools.product((-1, 0, 1), repeat=3)
     if signs.count(0) in (0, 2)
 }
+# The parameters that hold each calibration, in the order of its numbers.
+ACCEL_PARAMETERS = [f"ACC_{name}_{axis}" for name in ("OFS", "SCALE") for axis in "XYZ"]
+COMPASS_PARAMETERS = [f"MAG_OFS_{axis}" for axis in "XYZ"]
+COMPASS_PARAMETERS += [f"MAG_IRON_{element}" for element in ("XX", "YY", "ZZ", "XY", "XZ", "YZ")]
 
 _FACE_SAMPLES = 10
 _FACE_COSINE = 0.87  # 30 degrees: room for the offset being measured
@@ -41,6 +46,15 @@ class AccelCalibration(NamedTuple):
     offset_m_s2: tuple[float, ...]
     scale: tuple[float, ...]
 
+    def apply(self, accel_m_s2: Floats) -> Floats:
+        return np.asarray((accel_m_s2 - self.offset_m_s2) * self.scale)
+
+    def as_parameters(self) -> dict[str, float]:
+        return _named(ACCEL_PARAMETERS, self)
+
+    def __str__(self) -> str:
+        return f"offset {_triple(self.offset_m_s2)} m/s^2, scale {_triple(self.scale)}"
+
 
 class CompassCalibration(NamedTuple):
     """true = matrix (raw - offset), the symmetric matrix as xx, yy, zz, xy, xz, yz."""
@@ -50,6 +64,16 @@ class CompassCalibration(NamedTuple):
 
     def apply(self, field_ut: ArrayLike) -> Floats:
         return np.asarray((_rows(field_ut) - self.offset_ut) @ _symmetric(self.matrix))
+
+    def as_parameters(self) -> dict[str, float]:
+        return _named(COMPASS_PARAMETERS, self)
+
+    def describe(self, field_ut: Floats) -> str:
+        before, after = map(strength_spread, (field_ut, self.apply(field_ut)))
+        return (
+            f"offset {_triple(self.offset_ut)} uT. "
+            f"The field's strength varied by {before:.1%}, and now by {after:.1%}"
+        )
 
 
 def missing_faces(accel_m_s2: ArrayLike) -> list[str]:
@@ -112,6 +136,14 @@ def strength_spread(field_ut: Floats) -> float:
     """The standard deviation of the field's strength, as a share of its mean."""
     strengths = np.linalg.norm(field_ut, axis=1)
     return float(strengths.std() / strengths.mean())
+
+
+def _named(names: list[str], parts: Iterable[tuple[float, ...]]) -> dict[str, float]:
+    return {name: round(value, 4) for name, value in zip(names, itertools.chain(*parts), strict=True)}
+
+
+def _triple(values: tuple[float, ...]) -> str:
+    return " ".join(f"{value:.3f}" for value in values)
 
 
 def _rows(samples: ArrayLike) -> Floats:

@@ -8,13 +8,18 @@ from numpy.typing import NDArray
 from viperfly import onboard
 
 Counts = NDArray[np.int32]
-# Rows of gyro (3), accelerometer (3), compass (3), compass is fresh, airborne; gives Q30 quaternions.
-Engine = Callable[[Counts], Counts]
+Engine = Callable[[Counts], Counts]  # from rows to Q30 quaternions
+
+# A row has the gyro and the accelerometer, and then the compass, whether that is fresh, whether the craft
+# flies, and whether a turn has been lost. Then the estimator finds the tilt afresh.
+FIELD, FRESH, AIRBORNE, LOST, ROW_WORDS = 6, 9, 10, 11, 12
 
 ENGINES = ("host", "m4")
 
 _BATCH_ROWS = 256
-_ROW_WORDS = 11
+_SLOTS = onboard.load("ahrs.attitude_slots")
+# These slots as they are at the start. The gyro's bias and the heading are kept.
+_AFRESH = ((_SLOTS.AGE, 0), (_SLOTS.LEVELLING, 2), *((_SLOTS.VELOCITY + axis, 0) for axis in range(3)))
 
 # The heap is locked, as it is in the tick. Each quaternion overwrites the start of its row.
 _SCRIPT = f"""
@@ -25,14 +30,16 @@ from ahrs.attitude import Ahrs
 @micropython.viper
 def run(rows: ptr32, ahrs, imu, field):
     for index in range(rows[0]):
-        start = 1 + {_ROW_WORDS} * index
+        start = 1 + {ROW_WORDS} * index
         for slot in range(6):
             ptr32(imu)[slot] = rows[start + slot]
         for slot in range(3):
-            ptr32(field)[slot] = rows[start + 6 + slot]
-        ahrs.set_airborne(rows[start + 10])
+            ptr32(field)[slot] = rows[start + {FIELD} + slot]
+        ahrs.set_airborne(rows[start + {AIRBORNE}])
+        if rows[start + {LOST}]:
+            {"; ".join(f"ptr32(ahrs.state)[{slot}] = {value}" for slot, value in _AFRESH)}
         ahrs.update(imu)
-        if rows[start + 9]:
+        if rows[start + {FRESH}]:
             ahrs.update_compass(field)
         quaternion = ptr32(ahrs.quaternion)
         for slot in range(4):
@@ -40,7 +47,7 @@ def run(rows: ptr32, ahrs, imu, field):
 
 ahrs = Ahrs(%r, %r)
 ahrs.configure(%r, 0)
-rows = bytearray({4 * (1 + _ROW_WORDS * _BATCH_ROWS)})
+rows = bytearray({4 * (1 + ROW_WORDS * _BATCH_ROWS)})
 imu, field = array("i", [0] * 6), array("i", [0] * 3)
 while True:
     harness.exchange(rows)
@@ -57,10 +64,12 @@ def _start_host(rate_hz: float, paper: bool, drag_per_s: float) -> Engine:
     def run(rows: Counts) -> Counts:
         quaternions = []
         for row in rows.tolist():
-            ahrs.set_airborne(row[10])
+            ahrs.set_airborne(row[AIRBORNE])
+            for slot, value in _AFRESH if row[LOST] else ():
+                ahrs.state[slot] = value
             ahrs.update(row)
-            if row[9]:
-                ahrs.update_compass(row[6:9])
+            if row[FRESH]:
+                ahrs.update_compass(row[FIELD:FRESH])
             quaternions.append(ahrs.quaternion.tolist())
         return np.array(quaternions, np.int32).reshape(-1, 4)
 

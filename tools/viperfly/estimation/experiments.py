@@ -12,8 +12,8 @@ import numpy as np
 
 from viperfly.estimation import motion, quaternion, twin
 from viperfly.estimation.quaternion import GRAVITY_M_S2, Floats
-from viperfly.estimation.recording import Samples
 from viperfly.estimation.replay import Replay
+from viperfly.estimation.samples import Samples
 from viperfly.estimation.scoring import errors_deg
 
 RATE_HZ = 50.0

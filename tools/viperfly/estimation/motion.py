@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from viperfly.estimation import quaternion
 from viperfly.estimation.quaternion import GRAVITY_M_S2, Floats
-from viperfly.estimation.recording import Samples
+from viperfly.estimation.samples import Samples
 
 EARTH_FIELD_UT = np.array([0.0, 20.0, -44.0])  # central Europe
 

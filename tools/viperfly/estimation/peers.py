@@ -13,7 +13,7 @@ from viperfly import onboard
 from viperfly.errors import UserError
 from viperfly.estimation import quaternion, twin
 from viperfly.estimation.quaternion import GRAVITY_M_S2, Floats
-from viperfly.estimation.recording import Samples
+from viperfly.estimation.samples import Samples
 
 _FROM_NORTH_WEST_UP = quaternion.from_rotation_vector([0, 0, np.pi / 2])
 _LONGEST_REST_S = 3.0

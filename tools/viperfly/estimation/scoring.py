@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from viperfly.estimation.quaternion import Floats, conjugate, multiply
-from viperfly.estimation.recording import Samples
+from viperfly.estimation.samples import Samples
 
 
 def errors_deg(estimate: Floats, truth: Floats) -> Floats:

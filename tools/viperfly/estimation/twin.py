@@ -6,7 +6,7 @@ import numpy as np
 
 from viperfly.estimation import quaternion
 from viperfly.estimation.quaternion import GRAVITY_M_S2, Floats
-from viperfly.estimation.recording import Samples
+from viperfly.estimation.samples import Samples
 
 MU_0 = 0.01
 BETA = 10.0

@@ -9,6 +9,7 @@ import numpy as np
 from viperfly.errors import UserError
 from viperfly.estimation import calibration
 from viperfly.estimation.quaternion import Floats, unit
+from viperfly.estimation.samples import DIRECTIONS
 from viperfly.ground import raw_imu
 from viperfly.ground.frames import mavlink
 from viperfly.ground.guide import Guide
@@ -27,8 +28,7 @@ _HINT_S = 5
 _DIRECTIONS_TO_JUDGE = 10
 _ON_BOARD_S = 12  # the craft gives up after 10
 _FIT_EVERY = 10  # samples
-_SIDES = {(1, 0, 0): "right", (-1, 0, 0): "left", (0, 1, 0): "forward", (0, -1, 0): "back"}
-_SIDES |= {(0, 0, 1): "up", (0, 0, -1): "down"}
+_SIDES = {vector: name for name, vector in DIRECTIONS.items()}
 
 
 def calibrate_accel(link: Link, guide: Guide) -> None:
@@ -40,11 +40,8 @@ def calibrate_accel(link: Link, guide: Guide) -> None:
             guide.say(f"[{number + 1}/{len(faces)}] Rest the craft {face}.")
             readings += _read_pose(link, guide, face, faces[number - 1] if number else None)
     fit = calibration.fit_accel(readings)
-    values = _by_axis("ACC_OFS_", fit.offset_m_s2) | _by_axis("ACC_SCALE_", fit.scale)
-    Settings(link).apply(values | {CALIBRATED: 1})
-    guide.say(
-        f"Accelerometer calibrated: offset {_triple(fit.offset_m_s2)} m/s^2, scale {_triple(fit.scale)}."
-    )
+    Settings(link).apply(fit.as_parameters() | {CALIBRATED: 1})
+    guide.say(f"Accelerometer calibrated: {fit}.")
 
 
 def calibrate_compass(link: Link, guide: Guide) -> None:
@@ -56,16 +53,9 @@ def calibrate_compass(link: Link, guide: Guide) -> None:
         samples = _read_sphere(link, guide)
     field_ut = np.array([sample.field_ut for sample in samples])
     fit = calibration.fit_compass(field_ut)
-    corrected_ut = fit.apply(field_ut)
     _check_mounting(samples)
-    iron = zip(("XX", "YY", "ZZ", "XY", "XZ", "YZ"), fit.matrix, strict=True)
-    values = {f"MAG_IRON_{element}": round(value, 4) for element, value in iron}
-    Settings(link).apply(_by_axis("MAG_OFS_", fit.offset_ut) | values)
-    before, after = map(calibration.strength_spread, (field_ut, corrected_ut))
-    guide.say(
-        f"Compass calibrated: offset {_triple(fit.offset_ut)} uT. The field's strength varied by "
-        f"{before:.1%}, and now by {after:.1%}."
-    )
+    Settings(link).apply(fit.as_parameters())
+    guide.say(f"Compass calibrated: {fit.describe(field_ut)}.")
 
 
 def calibrate_gyro(link: Link, guide: Guide) -> None:
@@ -172,11 +162,3 @@ def _check_mounting(samples: list[Sample]) -> None:
             f"the compass axis taken for forward points {forward_side}, and the one taken for up points "
             f"{top_side}: correct MAG_AXIS_FORWARD and MAG_AXIS_UP; nothing was changed"
         )
-
-
-def _by_axis(prefix: str, values: tuple[float, ...]) -> dict[str, float]:
-    return {prefix + axis: round(value, 4) for axis, value in zip("XYZ", values, strict=True)}
-
-
-def _triple(values: tuple[float, ...]) -> str:
-    return " ".join(f"{value:.3f}" for value in values)

@@ -9,9 +9,10 @@ from viperfly.estimation.quaternion import GRAVITY_M_S2, Floats
 from viperfly.ground.frames import Message
 
 FASTEST_HZ = 50
-_RAD_S_PER_COUNT = math.radians(1 / 16.4)
-_M_S2_PER_COUNT = GRAVITY_M_S2 / 2048
-_UT_PER_COUNT = 100 / 1090
+COUNTS = {"gyro": 16.4, "accel": 2048, "mag": 1090}  # per deg/s, g and gauss
+_RAD_S_PER_COUNT = math.radians(1 / COUNTS["gyro"])
+_M_S2_PER_COUNT = GRAVITY_M_S2 / COUNTS["accel"]
+_UT_PER_COUNT = 100 / COUNTS["mag"]
 
 
 class Sample(NamedTuple):
