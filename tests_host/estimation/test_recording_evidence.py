@@ -32,6 +32,7 @@ YAW = posed(6, (2, 0, 0, 0), (5, 0, 0, 30))
 MOTIONS = {
     "at rest": (posed(4), "shakes"),
     "at rest, at 10 Hz": (posed(6, rate_hz=10), "shakes"),
+    "a bias at rest": (with_bias(smooth(posed(5)), [0.5, -0.3, 0]), "tumbles"),
     "a level turn": (without_compass(YAW), "shakes"),
     "a level turn by the compass": (smooth(YAW), "as far as the compass"),
     "a slow tilt": (
@@ -65,6 +66,13 @@ def test_degrees_are_refused_and_radians_are_not(tmp_path, motion):
     with pytest.raises(UserError, match=f"{sign}.*Give --gyro-unit deg/s$"):
         Recording(path)
     assert not Recording(path, Options({"gyro": UNITS["gyro"]["deg/s"]})).warnings
+
+
+def test_a_bias_as_large_as_a_slow_motion_is_no_fault_of_the_axes(tmp_path):
+    random = np.random.default_rng(0)
+    for _ in range(25):
+        samples = posed(9, *([t_s, *random.uniform(-15, 15, 3)] for t_s in (0, 5, 9)), rate_hz=20)
+        assert not Recording(save(tmp_path / "log.csv", with_bias(samples, random.normal(0, 3, 3)))).warnings
 
 
 def test_a_stated_unit_outweighs_a_mere_sign(tmp_path):
@@ -123,6 +131,28 @@ def test_a_compass_on_other_axes_gets_a_warning_with_the_columns_that_mend_it(tm
     assert warning.endswith("try --columns mx=my,my=mx,mz=-mz")
 
 
+def test_a_start_upside_down_gets_a_warning_unless_the_axes_are_given(tmp_path):
+    path = save(tmp_path / "log.csv", posed(1, (0, 180, 0, 0)))
+    assert "give --axes" in Recording(path).warnings[0]
+    assert not Recording(path, Options(axes="RFU")).warnings
+
+
 def test_a_wrong_rate_gets_a_warning(tmp_path):
-    (warning,) = Recording(save(tmp_path / "log.csv", waved(8)), Options(rate_hz=50)).warnings
+    (warning,) = Recording(
+        save(tmp_path / "log.csv", without_compass(waved(8, seed=2))), Options(rate_hz=50)
+    ).warnings
     assert "2 times as far as the accelerometer: check the rate" in warning
+
+
+@pytest.mark.parametrize("name", ["mpu6050_hmc5883l_roll_tilt", "nanobench_B7_oval_fast_rep3"])
+def test_real_recordings_in_degrees_or_with_a_wrong_sign_are_caught(recordings, tmp_path, name):
+    recording = Recording(recordings / f"{name}.csv.gz")
+    samples = without_compass(recording.whole())
+    assert not recording.warnings
+    with pytest.raises(UserError, match=r"Give --gyro-unit deg/s$"):
+        Recording(save(tmp_path / "log.csv", in_degrees(samples)))
+    if name.startswith("mpu6050"):  # a flight does not show it
+        with pytest.raises(UserError, match=r"Give --columns gx=gx,gy=-gy,gz=gz$"):
+            Recording(
+                save(tmp_path / "log.csv", replace(samples, gyro_rad_s=samples.gyro_rad_s * [1, -1, 1]))
+            )

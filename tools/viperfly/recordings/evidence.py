@@ -4,8 +4,7 @@ import numpy as np
 
 from viperfly.estimation.quaternion import Floats
 from viperfly.estimation.samples import Clock, Samples
-from viperfly.recordings.trial import Trial, scatters_gravity
-from viperfly.recordings.units import Unit
+from viperfly.recordings.trial import Trial, gravity_kept
 
 _STEP_S = 0.04
 _SPAN_S, _SHORTEST_SPAN_S = 4.0, 1.0
@@ -17,14 +16,16 @@ _STILL_M_S2 = 0.1
 _NOISY_RAD_S = 0.015  # five to ten times a cheap gyro's noise, and half a good one's in deg/s
 _NOISY_RAD_S_PER_M_S2 = 0.5  # shaking a sensor moves its accelerometer more than its gyro
 _EVEN_NOISE = 2.5  # from axis to axis; a flight rocks far more than it yaws
+_KEPT_AT_REST = 0.9  # of gravity: a bias of 20 deg/s leaves more
+_KEPT_IN_FLIGHT = 0.6  # only a long fall leaves less
 _FULL_SCALE_RAD_S = 36.0  # 2000 deg/s
 
 
 class Evidence:
-    """Call `add` with each piece, whose gyro has been read in `unit`, and then `finish`."""
+    """Call `add` with each piece, and then `finish`."""
 
-    def __init__(self, clock: Clock, unit: Unit) -> None:
-        self.trial = Trial(unit)
+    def __init__(self, clock: Clock, trial: Trial) -> None:
+        self.trial = trial
         self.fastest_rad_s = 0.0
         self._dropout_s = clock.dropout_s
         self._step_rows = max(round(clock.rate_hz * _STEP_S), 1)
@@ -80,7 +81,8 @@ class Evidence:
         if np.isfinite(durations_s).all():
             self.trial.add(gyro * durations_s, accel, field, self._step_s)
             self._spans += 1
-            self._tumbling += scatters_gravity(gyro * durations_s, accel)
+            least = _KEPT_AT_REST if accel.std(axis=0).max() < _STILL_M_S2 / 2 else _KEPT_IN_FLIGHT
+            self._tumbling += gravity_kept(gyro * durations_s, accel) < least
 
     def _watch(self, gyro: Floats, accel: Floats) -> None:
         """Windows of rows."""

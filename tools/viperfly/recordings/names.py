@@ -9,7 +9,8 @@ from typing import NamedTuple
 from viperfly.recordings import units
 from viperfly.recordings.source import COLUMNS
 
-NANOSECONDS = "nanoseconds"  # ROS keeps them in a column beside the seconds
+WHOLE_SECONDS = ("sec", "secs")  # as ROS calls them
+NANOSECONDS = "nanoseconds"  # which it keeps in a column beside those
 
 # These come before all other spellings, and stand for the project's own names.
 _PLAIN = {
@@ -55,7 +56,10 @@ class Meaning(NamedTuple):
 def meanings(cells: Sequence[str]) -> list[Meaning | None]:
     found = [_meaning(cell) for cell in cells]
     numbered = {one.column for one in found if one}
+    has_seconds = any(one and one.unit in WHOLE_SECONDS for one in found)
     for place, one in enumerate(found):
+        if one and has_seconds and re.fullmatch("n(ano)?secs?", one.unit):
+            found[place] = Meaning(NANOSECONDS, "", 0)
         if one and one.column[1:].isdigit():  # axes count from 0, or from 1 if there is no 0
             index = int(one.column[1]) - (one.column[0] + "0" not in numbered)
             found[place] = one._replace(column=one.column[0] + "xyz"[index]) if index < 3 else None
@@ -92,8 +96,6 @@ def _meaning(cell: str) -> Meaning | None:
         return Meaning(plain, unit, 9 if name.strip() == "T" else 0)  # which is often the temperature
     if re.fullmatch("[bh][xyz]", plain) and units.spelled("mag", unit):
         return Meaning("m" + plain[1], unit, 1)
-    if re.search("stampn(?:ano)?secs?$", plain):
-        return Meaning(NANOSECONDS, "", 0)
 
     words = [units.squash(word) for word in re.split(r"[\s_./:-]+|(?<=[a-z\d])(?=[A-Z])", name)]
     words = [re.sub("^(time|timestamp)s$", r"\1", word) for word in words]  # a plural, and no unit
@@ -103,7 +105,7 @@ def _meaning(cell: str) -> Meaning | None:
             break
         if found := _as_sensor("".join(before), rest) or _as_time("".join(before), rest):
             column, unit_in_name = found
-            second_best = bool(re.search("linear|raw|uncal|^date$", plain))
+            second_best = bool(re.search("linear|raw|uncal|date$", plain))
             return Meaning(column, unit or unit_in_name, 1 + bool(before) + 2 * second_best)
     return None
 

@@ -12,10 +12,11 @@ from viperfly.errors import UserError
 from viperfly.estimation.pacing import LONGEST_BRIDGE_S
 from viperfly.estimation.quaternion import GRAVITY_M_S2, Floats
 from viperfly.estimation.samples import FASTEST_HZ, SLOWEST_HZ, Clock, Samples
-from viperfly.recordings import clock, verdict
+from viperfly.recordings import clock, units, verdict
 from viperfly.recordings.evidence import Evidence
 from viperfly.recordings.options import Options
 from viperfly.recordings.readings import Readings
+from viperfly.recordings.trial import Trial
 from viperfly.recordings.units import UNITS, USUAL_ACCEL_M_S2, USUAL_FIELD_UT
 
 _SLOWEST_HZ = 0.9 * SLOWEST_HZ  # for a loop that waits 100 ms, and also does its work
@@ -99,7 +100,8 @@ class Recording:
 
     def _check(self, on_rows: Callable[[int], object]) -> None:
         readings = self._readings
-        evidence = Evidence(self._clock, readings.units["gyro"])
+        gyro = readings.units["gyro"]
+        evidence = Evidence(self._clock, Trial(gyro, units.rivals(gyro, readings.units["accel"])))
         dropouts = _Dropouts(self._clock)
         first_s = last_s = math.nan
         accel = np.zeros(2)  # the sum of lengths, and their count
@@ -129,6 +131,7 @@ class Recording:
             raise readings.size_doubt(
                 "mag", f"the usual field is {field_ut:.3g} uT where Earth gives 25 to 65"
             )
+        verdict.judge_axes(readings)
         verdict.judge_compass(readings, evidence)
         if dropouts.count:
             self._source.warn(dropouts.describe(self._source.where(dropouts.place)))

@@ -52,7 +52,7 @@ class Table(Source):
                 self._take_unit(group)
         if self._by_day:
             self.units["time"] = units.Unit("hours, minutes and seconds", 1.0)
-        if self.units.get("time") != units.usual("time") or "stamp" not in self.used["time"].lower():
+        if "t" not in self.columns or self.columns["t"].unit not in names.WHOLE_SECONDS:
             self.columns.pop(names.NANOSECONDS, None)
 
     def name_of(self, column: str) -> str:

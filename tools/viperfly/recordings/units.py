@@ -44,6 +44,8 @@ COUNTED_PER = {"gyro": "deg/s", "accel": "g", "mag": "gauss"}
 USUAL_ACCEL_M_S2 = (3, 60)
 USUAL_FIELD_UT = (5, 240)  # Earth gives 25 to 65, and iron adds to it
 _EARTH_UT = 45
+# Per deg/s, in the usual ranges of InvenSense's and Bosch's chips, and then of ST's.
+_GYRO_COUNTS = (131, 65.5, 32.8, 16.4, 114.3, 57.1, 28.6, 14.3)
 
 # In a code page that is not UTF-8, each of the signs for degree, squared and micro has become U+FFFD.
 _SIGNS = {"\ufffd/s": "deg/s", "/s\ufffd": "/s2", "\ufffd": "u", "μ": "u", "°": "deg"}
@@ -66,6 +68,21 @@ def usual(kind: str) -> Unit:
 def counts(kind: str, per_unit: float) -> Unit:
     unit = UNITS[kind][COUNTED_PER[kind]]
     return Unit(f"counts, {per_unit:g} per {unit.name}", unit.factor / per_unit)
+
+
+def rivals(gyro: Unit, accel: Unit) -> list[Unit]:
+    """What else a gyro may be in. Beside raw counts, mrad/s would only be a mistake for 16.4."""
+    named = [one for one in UNITS["gyro"].values() if one.name != "mrad/s" or not is_counts(accel)]
+    by_a_wrong_rate = [Unit(f"{share:g} {gyro.name}", share * gyro.factor) for share in (0.25, 0.5, 2, 4)]
+    return [
+        one
+        for one in (*named, *(counts("gyro", per) for per in _GYRO_COUNTS), *by_a_wrong_rate)
+        if one != gyro
+    ]
+
+
+def is_counts(unit: Unit) -> bool:
+    return unit.name.startswith("counts")
 
 
 def as_option(kind: str, unit: Unit) -> tuple[str, str]:

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from viperfly.estimation import quaternion
 from viperfly.estimation.quaternion import Floats
 from viperfly.recordings import units
 from viperfly.recordings.evidence import Evidence
@@ -14,6 +15,7 @@ from viperfly.recordings.table import Table
 from viperfly.recordings.units import UNITS, Unit
 
 _FASTEST_TURN_RAD_S = 100.0  # about three times the board's range
+_OPENING_ROWS = 50
 _DOUBTFUL_RATIO = 1.3
 _IMPOSSIBLE_RATIO = 20.0
 # An MPU6050's counts per deg/s in each of its ranges, by those per g in the like range.
@@ -47,6 +49,15 @@ def judge_gyro(readings: Readings, evidence: Evidence) -> None:
         raise readings.source.doubt("; ".join(causes), *itertools.chain(*options))
 
 
+def judge_axes(readings: Readings) -> None:
+    _, opening = readings.opening
+    if (
+        readings.is_assumed("axes")
+        and quaternion.unit(opening.accel_m_s2[:_OPENING_ROWS].mean(axis=0))[2] < -0.7
+    ):
+        readings.source.warn("it starts upside down: if the file's z points down, give --axes, such as FRD")
+
+
 def judge_compass(readings: Readings, evidence: Evidence) -> None:
     guess = evidence.trial.by_field()
     if guess and guess.is_shuffled:
@@ -69,9 +80,9 @@ def _against_the_unit(readings: Readings, evidence: Evidence) -> tuple[str, Unit
             return cause, guess.unit
         reason = f"the {witness} agrees"
         if max(ratio, 1 / ratio) > _DOUBTFUL_RATIO:
-            readings.source.warn(
-                f"{cause}: check the rate, or try {' '.join(units.as_option('gyro', guess.unit))}"
-            )
+            option = " ".join(units.as_option("gyro", guess.unit))
+            advice = f"or try {option}" if units.is_counts(guess.unit) else "and then the unit"
+            readings.source.warn(f"{cause}: check the rate, {advice}")
             reason = f"the {witness} disagrees"
     elif sign := evidence.sign_of_excess():
         if assumed:
@@ -87,7 +98,7 @@ def _against_the_unit(readings: Readings, evidence: Evidence) -> tuple[str, Unit
 def _likeliest_unit(readings: Readings) -> Unit:
     """With no turning to measure it by."""
     accel = readings.units["accel"]
-    if accel.name not in UNITS["accel"]:
+    if units.is_counts(accel):
         return units.counts("gyro", _LIKE_RANGES.get(round(UNITS["accel"]["g"].factor / accel.factor), 131))
     return UNITS["gyro"]["mdeg/s" if readings.units["gyro"].name == "deg/s" else "deg/s"]
 
