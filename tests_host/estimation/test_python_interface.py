@@ -97,3 +97,10 @@ print(round(angles_deg[-1, 1]), *loaded - sys.stdlib_module_names)
         "numpy",
         "viperfly",
     }
+
+
+def test_single_samples_timed_in_milliseconds_get_a_warning():
+    estimator = Estimator(100)
+    estimator.update(*LEVEL, t_s=0)
+    with pytest.warns(UserWarning, match="is it in seconds"):
+        estimator.update(*LEVEL, t_s=10)

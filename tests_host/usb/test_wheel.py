@@ -62,6 +62,10 @@ def test_it_simulates_and_replays(installed):
     header, *_, last = (line.split(",") for line in Path("angles.csv").read_text().splitlines())
     assert float(last[header.index("pitch")]) == pytest.approx(30, abs=0.5)
 
+    lines = "from viperfly.attitude import *; print(Estimator(100).update([0, 0, 0], [0, 4.9, 8.5])[1][1])"
+    pitch_deg = float(run("-c", lines, program=installed.with_name("python")).success())
+    assert pitch_deg == pytest.approx(30, abs=0.5)
+
 
 @pytest.mark.m4
 def test_it_flashes_the_same_bytes_as_the_checkout(installed):

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from viperfly.estimation import quaternion
 from viperfly.estimation.quaternion import Floats
 from viperfly.estimation.replay import DRAG_PER_S, Replay
-from viperfly.estimation.samples import BODY_AXES, FASTEST_HZ, SLOWEST_HZ, Samples, mounting
+from viperfly.estimation.samples import BODY_AXES, FASTEST_HZ, SLOWEST_HZ, Clock, Samples, mounting
 from viperfly.recordings import units
 
 __all__ = ["Attitude", "Estimator"]
@@ -113,6 +113,8 @@ class Estimator:
             raise ValueError(f"t_s runs backwards at sample {np.argmax(steps_s < 0)}")
         if count > 10 and not 0.1 < np.mean(steps_s[1:11]) / self._period_s < 500:
             raise ValueError("t_s is far from rate_hz: give it in seconds")
+        if steps_s.max(initial=0) > Clock(1 / self._period_s).dropout_s:
+            warnings.warn("t_s has a gap, which is bridged: is it in seconds?", stacklevel=3)
         return times_s
 
 

@@ -24,6 +24,7 @@ from viperfly.recordings.recording import Recording
 from viperfly.recordings.units import UNITS
 
 _PLOT_POINTS = 5000
+_ROW = "%.6f,%.6f,%.6f,%.6f,%.6f,%.3f,%.3f,%.3f\n"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -130,7 +131,7 @@ def _write_rows(table: IO[str], samples: Samples, estimate: Floats, angles: Floa
     angles = angles.round(3)
     angles[:, 2] %= 360
     rows = np.column_stack([samples.t_s, quaternion.unit(estimate), angles])
-    np.savetxt(table, rows, ["%.6f"] * 5 + ["%.3f"] * 3, delimiter=",")
+    table.writelines(_ROW % tuple(row) for row in rows.tolist())
 
 
 def _draw(recording: Recording, rows: Floats, score: Score) -> Figure:

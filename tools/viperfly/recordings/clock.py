@@ -4,14 +4,61 @@ import math
 
 import numpy as np
 
+from viperfly.errors import UserError
 from viperfly.estimation.quaternion import Floats
-from viperfly.estimation.samples import Clock
+from viperfly.estimation.samples import FASTEST_HZ, SLOWEST_HZ, Clock
+from viperfly.recordings.readings import Readings
+from viperfly.recordings.units import UNITS
 
+_SLOWEST_HZ = 0.9 * SLOWEST_HZ  # for a loop that waits 100 ms, and also does its work
+_FASTEST_GUESS_HZ = 2040  # beyond it, the same stamps might be a slow logger's
+_COARSEST_S = 0.25
 _OPENING_S = 3.0
 _OPENING_ROWS = 100  # at least
 
 
-def fit(t_s: Floats) -> Clock:
+def find(readings: Readings) -> Clock:
+    """It also settles the unit of time."""
+    source = readings.source
+    places, opening = readings.opening
+    readings.refuse(places[1:], np.diff(opening.t_s) < 0, "time runs backwards")
+    if opening.t_s[-1] == opening.t_s[0]:
+        raise source.doubt("time has not moved on, so there is no sample rate", "--rate", "HZ")
+    unit = readings.units["time"]
+    stamps = opening.t_s / unit.factor
+    clocks = {one.factor: _fit(stamps * one.factor) for one in UNITS["time"].values()}
+    # The units lie a thousand times apart, so no more than one is likely.
+    likely = (
+        one
+        for one in UNITS["time"].values()
+        if _SLOWEST_HZ <= clocks[one.factor].rate_hz <= _FASTEST_GUESS_HZ
+    )
+    better = next(likely, None)
+    if better and better != unit and readings.is_assumed("time"):
+        if better.name == "ms" and _may_be_seconds(stamps):
+            cause = "time may be in ms or in s, or it may count rows and need --rate HZ"
+            raise readings.unit_doubt("time", cause, better)
+        unit = better
+        readings.assume("time", unit, "no other gives a likely rate")
+
+    clock = clocks[unit.factor]
+    if not _SLOWEST_HZ <= clock.rate_hz <= FASTEST_HZ:
+        cause = f"{clock.rate_hz:.3g} rows a second, and replay takes {SLOWEST_HZ} to {FASTEST_HZ}"
+        if source.is_autopilot:
+            raise UserError(f"{source.path}: its IMU has {cause}")
+        raise readings.unit_doubt("time", f"with time in {unit.name} it has {cause}", better)
+    if clock.jitter_s > _COARSEST_S:
+        cause = f"the time stamps are too coarse for its rows, of about {clock.rate_hz:.0f} a second"
+        raise source.doubt(cause, "--rate", "HZ")
+    return clock
+
+
+def _may_be_seconds(stamps: Floats) -> bool:
+    """Steps of 1 from 0 may also be a row's number, and those from 1.7e9 are Unix time."""
+    return bool(np.median(np.diff(stamps)) < 1.5 and (stamps[0] <= 1 or 1e9 < stamps[0] < 4e9))
+
+
+def _fit(t_s: Floats) -> Clock:
     """From the opening alone, so that no output depends on rows long after it. Time must have moved on."""
     opening = t_s[: max(_OPENING_ROWS, np.searchsorted(t_s, t_s[0] + _OPENING_S))]
     opening = _between_dropouts(opening if opening[-1] > opening[0] else t_s)

@@ -1,4 +1,4 @@
-"""Gather what a recording shows of its gyro's unit and axes, a piece at a time."""
+"""Gather what a recording shows of its sensors' units and axes, a piece at a time."""
 
 import numpy as np
 
@@ -27,6 +27,8 @@ class Evidence:
     def __init__(self, clock: Clock, trial: Trial) -> None:
         self.trial = trial
         self.fastest_rad_s = 0.0
+        self._accel_sizes = np.zeros(2)  # their sum, and their count
+        self._field_sizes = np.zeros(2)  # the same, of logarithms: a magnet must not outweigh the rest
         self._dropout_s = clock.dropout_s
         self._step_rows = max(round(clock.rate_hz * _STEP_S), 1)
         self._step_s = self._step_rows / clock.rate_hz
@@ -37,6 +39,9 @@ class Evidence:
     def add(self, samples: Samples, steps_s: Floats) -> None:
         """`steps_s` has the time since the row before."""
         self.fastest_rad_s = max(self.fastest_rad_s, np.abs(samples.gyro_rad_s).max())
+        self._accel_sizes += np.linalg.norm(samples.accel_m_s2, axis=1).sum(), len(steps_s)
+        strengths_ut = np.linalg.norm(samples.field_ut[samples.has_field], axis=1)
+        self._field_sizes += np.log(strengths_ut).sum(), len(strengths_ut)
         if count := len(steps_s) // self._window_rows:
             rows = slice(count * self._window_rows)
             self._watch(
@@ -52,6 +57,14 @@ class Evidence:
     def finish(self) -> None:
         if len(self._steps) * self._step_s > _SHORTEST_SPAN_S:
             self._try(self._steps)
+
+    @property
+    def usual_accel_m_s2(self) -> float:
+        return float(self._accel_sizes[0] / self._accel_sizes[1])
+
+    @property
+    def usual_field_ut(self) -> float | None:
+        return float(np.exp(self._field_sizes[0] / self._field_sizes[1])) if self._field_sizes[1] else None
 
     def sign_of_excess(self) -> str | None:
         """That the gyro reads far too much, for when the trial decides nothing."""

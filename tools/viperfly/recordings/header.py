@@ -7,7 +7,7 @@ from typing import NamedTuple
 from viperfly import text_file
 from viperfly.errors import brief
 from viperfly.recordings import names, numbers, stamps
-from viperfly.recordings.source import COLUMNS, GROUP_OF, GROUPS, Source
+from viperfly.recordings.source import GROUP_OF, GROUPS, Source
 
 _DELIMITERS = ",;\t| "
 _TELLING = {*GROUPS["time"], *GROUPS["gyro"], *GROUPS["accel"]}
@@ -34,7 +34,7 @@ def is_value(cell: str) -> bool:
 def find(lines: Sequence[str], wanted: Collection[str], chosen: Mapping[str, str]) -> Header | None:
     """The line and delimiter that show the most names. Failing that, whatever stands above the numbers."""
     telling = _TELLING & set(wanted) or set(wanted)
-    typed = [name.lstrip("+-") for name in chosen.values() if not name.lstrip("+-").isdigit()]
+    typed = [name.lstrip("+-") for name in chosen.values() if name.lstrip("+-0123456789")]
     most, header = 1, None
     for number, line in enumerate(lines, 1):
         for delimiter in _DELIMITERS if re.search("[a-z]", line, re.IGNORECASE) else "":
@@ -58,8 +58,8 @@ def _above_numbers(lines: Sequence[str]) -> Header | None:
             cells = text_file.cells(line, delimiter)
             if sum(map(is_value, cells)) > max(2, len(cells) / 2):
                 above = _names(next(filter(None, reversed(lines[:number])), ""), delimiter)
-                numbers = [str(place) for place in range(1, len(cells) + 1)]
-                return Header(number, delimiter, above if len(above) == len(cells) else numbers)
+                places = [str(place) for place in range(1, len(cells) + 1)]
+                return Header(number, delimiter, above if len(above) == len(cells) else places)
     return None
 
 
@@ -67,39 +67,24 @@ def choose(
     source: Source, needed: Collection[str], optional: Collection[str], chosen: Mapping[str, str]
 ) -> dict[str, Column]:
     """For the groups that are needed, and the optional ones that `source.seen` has. `chosen` comes first."""
-    meanings = names.meanings(source.seen)
     columns = {column: _as_chosen(source, column, name) for column, name in chosen.items() if name}
     taken = {column.place for column in columns.values()}
     if len(taken) < len(columns):
         raise source.doubt("--columns gives one column to two readings", "--columns", _blanks(chosen))
+    offers = [
+        (place, one) for place, one in enumerate(names.meanings(source.seen)) if one and place not in taken
+    ]
 
-    plain = set()
-    for column in (*COLUMNS, names.NANOSECONDS):
-        offers = sorted(
-            (one.rank, place, one.unit)
-            for place, one in enumerate(meanings)
-            if one and one.column == column and place not in taken
-        )
-        group = GROUP_OF.get(column, "time")
-        if not offers or column in chosen or group not in (*needed, *optional):
-            continue
-        (rank, place, unit), *others = offers
-        plain |= {group} if rank == 0 else set()
-        rivals = [source.seen[other] for other_rank, other, _ in others if other_rank == rank]
-        # Two clocks tell the same time, but two sensors may differ.
-        if source.seen[place] in rivals or (rivals and group != "time" and (group in needed or rank == 0)):
-            both = f"{source.seen[place]} (column {place + 1}) and {rivals[0]}"
-            raise source.doubt(f"{both} could both be {column}", "--columns", _first_of(group, meanings))
-        columns[column] = Column(place, unit)
-
+    found: dict[str, Column] = {}
     lacking = []
-    for group, members in GROUPS.items():
-        missing = [column for column in members if column not in columns]
-        begun = len(missing) < len(members) and (group in plain or any(one in chosen for one in members))
-        if group in needed or (group in optional and begun):
-            lacking += missing
-        elif missing or group not in optional:
-            columns = {column: found for column, found in columns.items() if column not in members}
+    for group in (*needed, *optional):
+        members = [column for column in GROUPS[group] if chosen.get(column) != ""]
+        # Only a group that is needed or plainly meant can stop the run. Any other is taken if it is whole.
+        meant = group in needed or any(column in chosen for column in members)
+        meant |= any(one.column in members and not one.rank for _, one in offers)
+        best = {column: columns.get(column) or _best(source, column, offers, meant) for column in members}
+        lacking += [column for column in GROUPS[group] if meant and not best.get(column)]
+        found |= {column: one for column, one in best.items() if one and all(best.values())}
     if lacking == ["t"]:
         raise source.doubt("no column holds the time: give the rate, or --columns t=NAME", "--rate", "HZ")
     if lacking:
@@ -107,16 +92,28 @@ def choose(
         if source.seen[0] == "1":
             cause = "there is no header row, so give each column's number as its NAME"
         raise source.doubt(cause, "--columns", _blanks(lacking))
-    return columns
+    if "t" in found and found["t"].unit in names.WHOLE_SECONDS:
+        found |= {one.column: Column(place, "") for place, one in offers if one.column == names.NANOSECONDS}
+    return found
+
+
+def _best(source: Source, column: str, offers: list[tuple[int, names.Meaning]], meant: bool) -> Column | None:
+    ranked = sorted((one.rank, place, one.unit) for place, one in offers if one.column == column)
+    if not ranked:
+        return None
+    (rank, place, unit), *others = ranked
+    rivals = [source.seen[other] for other_rank, other, _ in others if other_rank == rank]
+    # Two clocks tell the same time, but two sensors may differ.
+    if meant and rivals and (column != "t" or source.seen[place] in rivals):
+        firsts = {one.column: at + 1 for at, one in reversed(offers)}
+        numbered = ",".join(f"{one}={firsts[one]}" for one in GROUPS[GROUP_OF[column]] if one in firsts)
+        both = f"{source.seen[place]} (column {place + 1}) and {rivals[0]}"
+        raise source.doubt(f"{both} could both be {column}", "--columns", numbered)
+    return Column(place, unit)
 
 
 def _blanks(columns: Collection[str]) -> str:
     return ",".join(f"{column}=NAME" for column in columns)
-
-
-def _first_of(group: str, meanings: list[names.Meaning | None]) -> str:
-    held = [one.column if one else "" for one in meanings]
-    return ",".join(f"{column}={held.index(column) + 1}" for column in GROUPS[group] if column in held)
 
 
 def _as_chosen(source: Source, column: str, signed_name: str) -> Column:

@@ -52,8 +52,6 @@ class Table(Source):
                 self._take_unit(group)
         if self._by_day:
             self.units["time"] = units.Unit("hours, minutes and seconds", 1.0)
-        if "t" not in self.columns or self.columns["t"].unit not in names.WHOLE_SECONDS:
-            self.columns.pop(names.NANOSECONDS, None)
 
     def name_of(self, column: str) -> str:
         place, _, sign = self.columns[column]

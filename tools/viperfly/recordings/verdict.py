@@ -5,14 +5,13 @@ import math
 
 import numpy as np
 
-from viperfly.estimation import quaternion
 from viperfly.estimation.quaternion import Floats
 from viperfly.recordings import units
 from viperfly.recordings.evidence import Evidence
 from viperfly.recordings.readings import Readings
 from viperfly.recordings.source import GROUPS
 from viperfly.recordings.table import Table
-from viperfly.recordings.units import UNITS, Unit
+from viperfly.recordings.units import UNITS, USUAL_ACCEL_M_S2, USUAL_FIELD_UT, Unit
 
 _FASTEST_TURN_RAD_S = 100.0  # about three times the board's range
 _OPENING_ROWS = 50
@@ -22,7 +21,20 @@ _IMPOSSIBLE_RATIO = 20.0
 _LIKE_RANGES = {16384: 131, 8192: 65.5, 4096: 32.8, 2048: 16.4}
 
 
-def judge_gyro(readings: Readings, evidence: Evidence) -> None:
+def judge(readings: Readings, evidence: Evidence) -> None:
+    accel_m_s2 = evidence.usual_accel_m_s2
+    if not USUAL_ACCEL_M_S2[0] < accel_m_s2 < USUAL_ACCEL_M_S2[1]:
+        raise readings.size_doubt(
+            "accel", f"the mean acceleration is {accel_m_s2:.3g} m/s^2 where gravity gives 9.81"
+        )
+    _judge_gyro(readings, evidence)
+    _judge_compass(readings, evidence)
+    _, opening = readings.opening
+    if readings.is_assumed("axes") and opening.accel_m_s2[:_OPENING_ROWS, 2].mean() < -0.7 * accel_m_s2:
+        readings.source.warn("it starts upside down: if the file's z points down, give --axes, such as FRD")
+
+
+def _judge_gyro(readings: Readings, evidence: Evidence) -> None:
     faults = []  # each a cause, and the options that mend it
     if readings.has_guessed_counts:
         faults.append(
@@ -49,16 +61,10 @@ def judge_gyro(readings: Readings, evidence: Evidence) -> None:
         raise readings.source.doubt("; ".join(causes), *itertools.chain(*options))
 
 
-def judge_axes(readings: Readings) -> None:
-    _, opening = readings.opening
-    if (
-        readings.is_assumed("axes")
-        and quaternion.unit(opening.accel_m_s2[:_OPENING_ROWS].mean(axis=0))[2] < -0.7
-    ):
-        readings.source.warn("it starts upside down: if the file's z points down, give --axes, such as FRD")
-
-
-def judge_compass(readings: Readings, evidence: Evidence) -> None:
+def _judge_compass(readings: Readings, evidence: Evidence) -> None:
+    field_ut = evidence.usual_field_ut
+    if field_ut and not USUAL_FIELD_UT[0] < field_ut < USUAL_FIELD_UT[1]:
+        raise readings.size_doubt("mag", f"the usual field is {field_ut:.3g} uT where Earth gives 25 to 65")
     guess = evidence.trial.by_field()
     if guess and guess.is_shuffled:
         # A field and its opposite turn alike, so this takes the compass's axes to be right-handed.
