@@ -54,6 +54,15 @@ def test_fits_from_files_gather_in_one_that_replay_applies(tmp_path, capsys, mon
     assert (raw > [2, 20]).all() and (corrected < [0.3, 1]).all()
 
 
+def test_a_compass_that_is_slower_than_the_rows_fits_too(tmp_path, capsys):
+    rows = (f"0,,,\n0,{x},{y},{z}\n0\n" for x, y, z in through_iron(directions()))
+    (tmp_path / "slow.csv").write_text("t,mx,my,mz\n" + "".join(rows))
+    assert calibrate("compass slow.csv") == 0
+    printed = capsys.readouterr()
+    assert float(printed.out.split("MAG_OFS_X,")[1].split()[0]) == pytest.approx(60, abs=0.1)
+    assert not printed.err
+
+
 def test_without_a_file_to_save_in_it_prints_the_parameters(capsys):
     assert calibrate("accel faces.csv") == 0
     printed = capsys.readouterr().out

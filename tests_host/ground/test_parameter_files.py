@@ -28,6 +28,7 @@ SPELLINGS = {
     "title and notes": ("My quad\nName,Value,Note\n" + PLAIN.replace("\n", ',"soft, for now"\n')).encode(),
     "other columns": b"Value,Default,Parameter\n0.01,1,RATE_ROLL_P\n-4.5,0,MAG_OFS_X\n1080,1100,ESC_IDLE_US",
     "quoted, with a header": b'name,value\nRATE_ROLL_P,"0,01"\nMAG_OFS_X,"-4,5"\nESC_IDLE_US,1080,\n',
+    "fenced, with a row of no units": f"```csv\nNAME,VALUE\n-,-\n{PLAIN}```\n".encode(),
     "repeated": (PLAIN * 2).encode(),
     "gzip": gzip.compress(PLAIN.encode()),
 }

@@ -150,6 +150,7 @@ def test_a_tlog_runs_on_through_a_reboot_and_ignores_other_systems():
     "content",
     [
         LOG.encode("utf-16"),
+        b"```\nt,roll,m1,armed\ns,deg,us,-\n0,(1.5),1 000,0\n0.5,2.25,1 500,1\n```\n",
         gzip.compress(LOG.encode("utf-8-sig")),
         LOG.replace(",", ";").replace(".", ",").replace("1500", "1.500").replace("\n", "\r\n").encode(),
         b'Flight 3\n\nT (s),Roll (deg),M1,Armed,\n0,-1.5,"1,000",FALSE\n,,,\n# up\n.5,2.25,"1,500",TRUE,\n',

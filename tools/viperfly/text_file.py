@@ -14,7 +14,7 @@ from pathlib import Path
 from viperfly.errors import UserError
 
 # A spreadsheet's #REF! is no comment, but a cell gone wrong.
-COMMENT = re.compile(r"(#(?!(REF|VALUE|NUM|NULL|DIV/0)!|NAME\?|N/A)|//).*")
+COMMENT = re.compile(r"(#(?!(REF|VALUE|NUM|NULL|DIV/0)!|NAME\?|N/A)|//|^```).*")
 
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _LINE_END = re.compile(r"\r*\n|\r")

@@ -8,15 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
-from viperfly import text_file
+from viperfly import spreadsheet, text_file
 from viperfly.errors import UserError, brief
 from viperfly.estimation.quaternion import Floats
+from viperfly.spreadsheet import DELIMITERS, LONGEST_TITLE_LINES, NO_VALUE
 
-_DELIMITERS = ",;\t| "
-_LONGEST_TITLE_LINES = 100
 _BLOCK_ROWS = 2000
 _MOTORS = ("m1", "m2", "m3", "m4")
-_NO_VALUE = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
+_OUR_UNIT = re.compile(
+    r"[(\[]?(s|m|us|deg|deg/s|m/s|-)?[)\]]?"
+)  # a row of these, or an empty one, is no data
 _FLAGS = {"true": 1.0, "false": 0.0}
 
 
@@ -58,7 +59,7 @@ def _rows(
                 row = [float(cells[place]) for place in places.values()]
             else:
                 cells = text_file.cells(line, delimiter)
-                if text_file.COMMENT.match(line) or not "".join(cells):
+                if text_file.COMMENT.match(line) or all(_OUR_UNIT.fullmatch(cell) for cell in cells):
                     continue
                 if any(names[len(cells) :]) or any(cells[len(names) :]):
                     raise UserError(f"{len(cells)} cells, but the header has {len(names)}")
@@ -74,8 +75,8 @@ def _rows(
 def _find_header(
     path: Path, lines: Iterator[tuple[int, str]], wanted: Collection[str]
 ) -> tuple[str, list[str]]:
-    for line_number, line in itertools.islice(lines, _LONGEST_TITLE_LINES):
-        for delimiter in _DELIMITERS:
+    for line_number, line in itertools.islice(lines, LONGEST_TITLE_LINES):
+        for delimiter in DELIMITERS:
             names = [_name(cell) for cell in text_file.cells(line.lstrip("# "), delimiter)]
             if "t" in names and any(name in names for name in wanted):
                 if twice := [name for name in ("t", *wanted) if names.count(name) > 1]:
@@ -93,13 +94,13 @@ def _name(cell: str) -> str:
 
 def _number(name: str, cell: str) -> float:
     text = cell.lower()
-    if name != "t" and text in _NO_VALUE:
+    if name != "t" and text in NO_VALUE:
         return math.nan
     if name == "armed" and text in _FLAGS:
         return _FLAGS[text]
     if name in _MOTORS and re.fullmatch(r"[12][.,' ][0-9]{3}", text):  # no pulse is 1.5 us
         return float(text[0] + text[2:])
-    value = text_file.number(text.replace(",", "."))
-    if value is None or abs(value) > 1e12:
+    value, unit = spreadsheet.number(text)
+    if value is None or unit or abs(value) > 1e12:
         raise UserError(f"{name} is '{brief(cell)}', not a usable number" if cell else f"{name} is empty")
     return value

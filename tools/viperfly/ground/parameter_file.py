@@ -60,7 +60,7 @@ def parse(content: bytes, source: str) -> dict[str, float]:
         raise UserError(f"{source} is {kind} parameter file, not viperfly's; such values do not carry over")
     values: dict[str, float] = {}
     for line_number, entry in enumerate(entries, 1):
-        if not entry.strip("\"',; \t") or (not values and _HEADING.fullmatch(entry)):
+        if not entry.strip("\"',; \t-") or (not values and _HEADING.fullmatch(entry)):
             continue
         try:
             name, value = parse_assignment(*_split(entry))

@@ -4,12 +4,12 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from viperfly import text_file
+from viperfly import spreadsheet, text_file
 from viperfly.errors import brief
-from viperfly.recordings import names, numbers, stamps
+from viperfly.recordings import names, stamps
 from viperfly.recordings.source import GROUP_OF, GROUPS, Source
+from viperfly.spreadsheet import DELIMITERS
 
-_DELIMITERS = ",;\t| "
 _TELLING = {*GROUPS["time"], *GROUPS["gyro"], *GROUPS["accel"]}
 
 
@@ -28,7 +28,7 @@ class Column(NamedTuple):
 
 
 def is_value(cell: str) -> bool:
-    return numbers.read(cell, ".")[0] is not None or stamps.is_time_of_day(cell)
+    return spreadsheet.number(cell, ".")[0] is not None or stamps.is_time_of_day(cell)
 
 
 def find(lines: Sequence[str], wanted: Collection[str], chosen: Mapping[str, str]) -> Header | None:
@@ -37,7 +37,7 @@ def find(lines: Sequence[str], wanted: Collection[str], chosen: Mapping[str, str
     typed = [name.lstrip("+-") for name in chosen.values() if name.lstrip("+-0123456789")]
     most, header = 1, None
     for number, line in enumerate(lines, 1):
-        for delimiter in _DELIMITERS if re.search("[a-z]", line, re.IGNORECASE) else "":
+        for delimiter in DELIMITERS if re.search("[a-z]", line, re.IGNORECASE) else "":
             cells = _names(line, delimiter)
             found = len(telling & {one.column for one in names.meanings(cells) if one})
             found += sum(any(names.is_called(cell, name) for cell in cells) for name in typed)

@@ -8,42 +8,43 @@ import re
 from collections.abc import Collection, Generator, Iterator, Mapping
 from pathlib import Path
 
-from viperfly import text_file
+from viperfly import spreadsheet, text_file
 from viperfly.errors import UserError, brief
-from viperfly.recordings import header, names, numbers, stamps, units
+from viperfly.recordings import header, names, stamps, units
 from viperfly.recordings.source import COLUMNS, GROUP_OF, GROUPS, Source
+from viperfly.spreadsheet import LONGEST_TITLE_LINES, NO_VALUE
 
-_LONGEST_TITLE_LINES = 100
+_SPARSE = ("mag", "truth", "score")
 _TELLING_ROWS = 50
 _LONGEST_LINE = 100_000
-_NO_VALUE = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
 _NO_UNIT = re.compile("|nan?|null|none|raw|lsb|counts?|adc|au")
 # A comment or a Markdown fence, but not a spreadsheet's #N/A, #DIV/0! or #### in the first cell.
 _NOT_DATA = re.compile(r'```|//|#(?![A-Z#][A-Z#/0]*[!?]?\s*[,;\t| ]\s*"?[-+.\d#])')
 
 
 class Table(Source):
-    """Every row must have the `needed` groups. `chosen` holds the user's names for columns."""
+    """The header must have the `needed` groups. `chosen` holds the user's names for columns."""
 
     def __init__(
         self, path: Path, needed: Collection[str], optional: Collection[str], chosen: Mapping[str, str]
     ) -> None:
         super().__init__(path)
         with contextlib.closing(self._lines()) as lines:
-            opening = [line for _, line in itertools.islice(lines, _LONGEST_TITLE_LINES + 2)]
-        self._required = [column for group in needed for column in GROUPS[group]]
-        found = header.find(opening[:_LONGEST_TITLE_LINES], self._required, chosen)
+            opening = [line for _, line in itertools.islice(lines, LONGEST_TITLE_LINES + 2)]
+        self._wanted = [column for group in needed for column in GROUPS[group]]
+        self._required = [column for column in self._wanted if GROUP_OF[column] not in _SPARSE]  # in each row
+        found = header.find(opening[:LONGEST_TITLE_LINES], self._wanted, chosen)
         if found is None:
             raise UserError(
                 f"{path} has no header row and no numbers: give CSV with the columns "
-                f"{', '.join(self._required)}, or a ULog, DataFlash or .tlog file"
+                f"{', '.join(self._wanted)}, or a ULog, DataFlash or .tlog file"
             )
         self._header_line, self._delimiter, self.seen = found
         self.columns = header.choose(self, needed, optional, chosen)
         self.axes = names.conventional_axes([self.seen[column.place] for column in self.columns.values()])
         self._take_row_of_units("".join(opening[self._header_line : self._header_line + 1]))
         first_rows = [cells for _, cells in itertools.islice(self._cells(), _TELLING_ROWS)]
-        self._decimal = numbers.decimal_mark(itertools.chain(*first_rows))
+        self._decimal = spreadsheet.decimal_mark(itertools.chain(*first_rows))
         self._by_day = False
         self._take_first_row(first_rows[0] if first_rows else [])
         for group, members in GROUPS.items():
@@ -98,8 +99,8 @@ class Table(Source):
         if line.startswith("#") and (self._delimiter == " " or self._delimiter not in line):
             return  # a comment
         cells = [cell.strip("()[] ") for cell in text_file.cells(line.lstrip("# "), self._delimiter)]
-        texts = [text for column in self._required for text in self._cell(column, cells)]
-        if len(texts) == len(self._required) and not any(
+        texts = [text for column in self._wanted for text in self._cell(column, cells)]
+        if len(texts) == len(self._wanted) and not any(
             re.match(r"[-+.,(\N{MINUS SIGN}]*\d", one) for one in texts
         ):
             self._header_line += 1
@@ -111,7 +112,7 @@ class Table(Source):
         """It may have times of day, or a unit behind each number."""
         for name, column in self.columns.items():
             cell = "".join(self._cell(name, cells))
-            value, unit = numbers.read(cell, self._decimal)
+            value, unit = spreadsheet.number(cell, self._decimal)
             if name == "t" and stamps.is_time_of_day(cell):
                 self._by_day = True
                 self.columns[name] = column._replace(unit="")
@@ -143,8 +144,8 @@ class Table(Source):
         absent = {place for place in range(count, len(self.seen)) if self.seen[place]}
         groups = [
             {self.columns[column].place for column in GROUPS[group]}
-            for group in ("mag", "truth", "score")
-            if GROUPS[group][0] in self.columns and GROUPS[group][0] not in self._required
+            for group in _SPARSE
+            if GROUPS[group][0] in self.columns
         ]
         return not absent or (
             len(absent) > 1 and absent == set().union(*(one for one in groups if one <= absent))
@@ -158,11 +159,11 @@ class Table(Source):
 
     def _number(self, line: int, name: str, cell: str) -> float:
         text = cell.lower().replace("\N{MINUS SIGN}", "-")
-        if name not in self._required and text in _NO_VALUE:
+        if name not in self._required and text in NO_VALUE:
             return math.nan
         if name == "score" and text in ("true", "false"):
             return float(text == "true")
-        value, unit = numbers.read(cell, self._decimal)
+        value, unit = spreadsheet.number(cell, self._decimal)
         group = GROUP_OF[name]
         if value is None or (unit and units.spelled(group, unit) != self.units.get(group, "")):
             raise self.error(line, f"{name} is {cell[:40]!r}, not a number" if text else f"{name} is empty")

@@ -1,10 +1,14 @@
-"""Numbers in cells, as spreadsheets in any country show them."""
+"""Tables and their numbers, as spreadsheets in any country save them."""
 
 import re
 import unicodedata
 from collections.abc import Iterable
 
 from viperfly import text_file
+
+DELIMITERS = ",;\t| "
+LONGEST_TITLE_LINES = 100
+NO_VALUE = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
 
 _WITH_UNIT = re.compile(r"(.*[\d.,])\s*([^\d\s.,'()+-].*)")
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:[{marks}]\d{{3}})+(?:[{decimal}]\d*)?"
@@ -19,7 +23,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
-def read(cell: str, decimal: str | None = None) -> tuple[float | None, str]:
+def number(cell: str, decimal: str | None = None) -> tuple[float | None, str]:
     """The number, and any unit behind it. With no `decimal` mark known, a point and a comma both are one."""
     text, unit = unicodedata.normalize("NFKC", cell).strip().replace("\N{MINUS SIGN}", "-"), ""
     if text_file.number(text.replace(",", ".")) is None and (found := _WITH_UNIT.fullmatch(text)):
