@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from viperfly import console
 from viperfly.errors import UserError
-from viperfly.estimation import output, peers, quaternion, twin
+from viperfly.estimation import motion, output, peers, quaternion, twin
 from viperfly.estimation.quaternion import GRAVITY_M_S2, Floats
 from viperfly.estimation.replay import Replay, parse_drag
 from viperfly.estimation.samples import Samples
@@ -22,6 +22,8 @@ from viperfly.recordings.recording import Recording
 
 _FILTERS = ("viperfly", "paper", "twin", *peers.PEERS)
 _MEASURES = ("inclination", "heading")
+_BOARD_RATE_HZ = 1000
+_AT_BOARD_RATE = " at 1 kHz"
 
 # By set, the part of a name before its first "_", and measure: each recording's RMSE for each filter.
 Results = dict[tuple[str, str], dict[str, list[float]]]
@@ -83,11 +85,16 @@ def _score(path: Path, filters: list[str], drag_per_s: float) -> Results | str:
     if not samples.scored.any():
         return f"{path} has no truth"
     drag_per_s *= _is_flight(samples)
-    scores = [Score().add(samples, _estimate(name, recording, samples, drag_per_s)) for name in filters]
     group, label = recording.name.partition("_")[0], recording.name + (" (flight)" if drag_per_s else "")
-    results = {(group, "inclination"): {label: [score.inclination_deg for score in scores]}}
-    if not math.isnan(scores[0].heading_deg):
-        results[group, "heading"] = {label: [score.heading_deg for score in scores]}
+    versions = [("", samples, recording.rate_hz, recording.jitter_s)]
+    if drag_per_s and recording.rate_hz < 0.9 * _BOARD_RATE_HZ:  # the filter that flies is the one at 1 kHz
+        versions.append((_AT_BOARD_RATE, motion.interpolated(samples, _BOARD_RATE_HZ), _BOARD_RATE_HZ, 0.0))
+    results: Results = {}
+    for suffix, rows, rate_hz, jitter_s in versions:
+        scores = [Score().add(rows, _estimate(name, rows, rate_hz, jitter_s, drag_per_s)) for name in filters]
+        results[group + suffix, "inclination"] = {label + suffix: [score.inclination_deg for score in scores]}
+        if not math.isnan(scores[0].heading_deg):
+            results[group + suffix, "heading"] = {label + suffix: [score.heading_deg for score in scores]}
     return results
 
 
@@ -102,13 +109,10 @@ def _is_flight(samples: Samples) -> bool:
     return bool(not follows and np.sum(sideways**2) < np.sum(tilting**2))
 
 
-def _estimate(name: str, recording: Recording, samples: Samples, drag_per_s: float) -> Floats:
+def _estimate(name: str, samples: Samples, rate_hz: float, jitter_s: float, drag_per_s: float) -> Floats:
     if name in ("viperfly", "paper"):
-        replay = Replay(
-            recording.rate_hz, jitter_s=recording.jitter_s, paper=name == "paper", drag_per_s=drag_per_s
-        )
-        return replay.run(samples)
-    return peers.PEERS.get(name, twin.paper_filter)(peers.without_bias(samples), recording.rate_hz)
+        return Replay(rate_hz, jitter_s=jitter_s, paper=name == "paper", drag_per_s=drag_per_s).run(samples)
+    return peers.PEERS.get(name, twin.paper_filter)(peers.without_bias(samples), rate_hz)
 
 
 def _table(results: Results, filters: list[str]) -> str:
@@ -127,7 +131,7 @@ def _table(results: Results, filters: list[str]) -> str:
 
 
 def _draw(results: Results, filters: list[str]) -> Figure:
-    columns = min(len(results), 4)
+    columns = len(results) if len(results) <= 4 else 3
     rows = math.ceil(len(results) / columns)
     figure = Figure(figsize=(3 * columns + 1, 3.6 * rows), layout="constrained")
     figure.supxlabel("RMSE (deg): bars are means, dots are recordings", fontsize="medium")

@@ -52,3 +52,21 @@ def sense(
         truth,
         np.ones(len(t_s), bool),
     )
+
+
+def interpolated(samples: Samples, rate_hz: float) -> Samples:
+    """At a faster rate, with straight lines between the IMU's readings.
+
+    Compass and truth are not made up: each stays on the one new row that is nearest to it in time.
+    """
+    elapsed_s = samples.t_s - samples.t_s[0]
+    nearest = np.round(elapsed_s * rate_hz).astype(int)
+    t_s = np.arange(nearest[-1] + 1) / rate_hz
+    gyro, accel = (
+        np.column_stack([np.interp(t_s, elapsed_s, axis) for axis in readings.T])
+        for readings in (samples.gyro_rad_s, samples.accel_m_s2)
+    )
+    field, truth = np.full((len(t_s), 3), np.nan), np.full((len(t_s), 4), np.nan)
+    scored = np.zeros(len(t_s), bool)
+    field[nearest], truth[nearest], scored[nearest] = samples.field_ut, samples.truth, samples.scored
+    return Samples(samples.t_s[0] + t_s, gyro, accel, field, truth, scored)
