@@ -61,6 +61,7 @@ USUAL_ERROR = STATE.add(2)  # 2^-13 of that: its error over the last 0.16 s
 DELAYED_X = STATE.add(3)  # LEVEL_X, low-passed
 DELAYED_Y = STATE.add(3)
 GRAVITY_MEMORY = STATE.add()  # blocks in Q5: the low-pass's time constant
+USUAL_DRIFT = STATE.add()  # of gravity over the last 5 s of flight, weighted by the turning
 LAST_DRAG_BLOCKS = STATE.add()
 JOINING_BLOCK = STATE.add()  # counts from 1 when that changes, and is 0 once the velocity has followed
 

@@ -10,7 +10,6 @@ from ahrs.attitude_slots import (
     AIRBORNE,
     BIAS,
     BIAS_HASTE,
-    BLOCK_TICKS,
     DELAYED_X,
     DELAYED_Y,
     DRAG_BLOCKS,
@@ -25,6 +24,7 @@ from ahrs.attitude_slots import (
     MEAN_FORCE,
     MEAN_SATURATED,
     OLDEST,
+    USUAL_DRIFT,
     USUAL_ERROR,
     VELOCITY,
 )
@@ -35,7 +35,8 @@ from viper import const, inline, micropython, ptr32
 
 # Memories are blocks in Q5.
 _GROUND_MEMORY = const(56 << 5)  # 2.25 s
-_HOVER_MEMORY_PER_TICK = const(48)  # 0.24 s at 100 Hz, 2.4 s at 1 kHz
+_SHORTEST_HOVER_MEMORY = const(6 << 5)  # 0.24 s
+_EARNED_HOVER_MEMORY = const(54 << 5)  # and 2.16 s more for a gyro that does not drift
 _RETURN = const(16)  # 0.5 s each second
 _LONGEST_BLOCKS = const(250)  # 10 s
 _GUSTY_MEMORY = const(375 << 5)  # half as much again, which holds it at the longest for a while
@@ -45,6 +46,8 @@ _FIRST_AIRSPEED_BLOCKS = const(12)  # 0.5 s
 _YOUTH = const(25_000)  # the AGE that suits a lost turn, times that turn: 1 s for 10 degrees
 _YOUNGEST = const(60)  # younger, it would follow vibration
 _LARGEST_DRIFT = const(2900)  # 2 deg/s
+_STILL_DEG_S = const(8)  # drift counts as if the craft turned this much faster,
+_FAST_DEG_S = const(64)  # up to this
 _LARGEST_BIAS = const(328 << 16)  # 20 deg/s
 
 
@@ -105,11 +108,13 @@ def _gust(state: ptr32, axis: int, error: int) -> int:
 
 @inline
 def _flight_memory(state: ptr32, speed: int, gust: int) -> int:
-    """A slowly sampled gyro aliases the rotors' shaking, so it is trusted for less long.
+    """A gyro that has been drifting is trusted for less long.
 
     Drag misleads by a wrong k and by wind: add 0.2 s for each m/s of airspeed, and 2 s a (m/s)^2 of gust.
     """
-    memory = _HOVER_MEMORY_PER_TICK * state[BLOCK_TICKS] + (speed >> 1) + gust * gust
+    drift = state[USUAL_DRIFT] >> 9  # 16 halves what is earned: 0.7 deg/s when still, 0.09 in fast turns
+    hover = _SHORTEST_HOVER_MEMORY + (_EARNED_HOVER_MEMORY << 8) // (256 + drift * drift)
+    memory = hover + (speed >> 1) + gust * gust
     longest = _GUSTY_MEMORY // (1 + state[BIAS_HASTE])  # a drifting gyro cannot be trusted for long
     return larger(smaller(memory, longest), state[GRAVITY_MEMORY] - _RETURN)
 
@@ -147,6 +152,13 @@ def _learn_bias(state: ptr32, drift_x: int, drift_y: int, drag_blocks: int) -> N
 @inline
 def _rough_deg_s(state: ptr32) -> int:
     return rough_length(state[RATES], state[RATES + 1], state[RATES + 2]) >> 8
+
+
+@inline
+def _measure_drift(state: ptr32, drift: int, drag_blocks: int) -> None:
+    """A rising wind looks like drift too. But a gyro errs mostly while it turns, so that drift counts more."""
+    weight = smaller(_STILL_DEG_S + _rough_deg_s(state), _FAST_DEG_S) if drag_blocks else 0
+    state[USUAL_DRIFT] += (drift * weight - state[USUAL_DRIFT]) >> 7
 
 
 @inline
@@ -196,4 +208,7 @@ def smooth_gravity(state: ptr32) -> None:
     drift_y = _low_pass(state, 1, error_y, blocks, drag_blocks)
     # The vertical is always slow: a dive must not shorten gravity, or the tilt would grow touchy.
     _low_pass(state, 2, state[VELOCITY + 2], longest, drag_blocks)
-    _learn_bias(state, saturate(drift_x, _LARGEST_DRIFT), saturate(drift_y, _LARGEST_DRIFT), drag_blocks)
+    drift_x = saturate(drift_x, _LARGEST_DRIFT)
+    drift_y = saturate(drift_y, _LARGEST_DRIFT)
+    _learn_bias(state, drift_x, drift_y, drag_blocks)
+    _measure_drift(state, magnitude(drift_x) + magnitude(drift_y), drag_blocks)
