@@ -30,6 +30,7 @@ from ahrs.attitude_slots import (
     GRAVITY,
     GYRO_SUM,
     HEADING,
+    LEAD,
     LEVELLING,
     MEAN_ACCEL,
     MEAN_FORCE,
@@ -49,7 +50,7 @@ from ahrs.attitude_slots import (
 from ahrs.compass import steer_heading
 from ahrs.correction import follow_gravity
 from ahrs.gravity import smooth_gravity
-from ahrs.prediction import measure_force, predict, publish
+from ahrs.prediction import measure_force, measure_turn, predict, publish
 from ahrs.rest import watch_for_rest
 from ahrs.slots import MOTION
 from ahrs.vector import store
@@ -61,13 +62,15 @@ if TYPE_CHECKING:
 
 _SLOW_PHASES = const(4)
 _COMPASS_SILENT = const(25)  # blocks: 1 s
+_SAMPLE_AGE_US = const(3300)  # 2.8 ms in the MPU6050's filter, and 0.5 in its registers
 
 
 @micropython.viper
 def update_attitude(state: ptr32, imu: ptr32) -> None:
     """Take in one sample. The tick calls this directly; others call `Ahrs.update`."""
-    i, j, k = predict(state, imu)
-    publish(state)
+    shrink, i, j, k = measure_turn(state, imu)
+    step_w, step_x, step_y, step_z = predict(state, shrink, i, j, k)
+    publish(state, step_w, step_x, step_y, step_z)
     force_x, force_y, force_z = measure_force(state, imu, i, j, k)
 
     levelling = state[LEVELLING]
@@ -137,6 +140,8 @@ class Ahrs:
         state[BLOCK_TICKS] = round(rate_hz / 25)
         self._block_s = state[BLOCK_TICKS] / rate_hz
         state[RATE_PER_STEP] = round(math.degrees(16.4 / 8) * rate_hz)
+        # Taking a sample for the mean of the tick before it already makes up for half a tick.
+        state[LEAD] = 0 if paper else max(round(8 * (_SAMPLE_AGE_US * rate_hz / 1e6 - 0.5)), 0)
         # Q = (sigma T / 2)^2 with a gyro noise of 0.002 rad/s; R is 1e-5 raw and 1e-8 low-passed.
         state[STEADY_MEMORY] = round(3.162 * rate_hz) if paper else 2
         state[PAPER] = paper

@@ -37,6 +37,7 @@ GRAVITY = STATE.add(3)  # accelerometer counts in Q10, level frame: what ASGD de
 
 # Settings.
 BLOCK_TICKS = STATE.add()
+LEAD = STATE.add()  # ticks in Q3 by which the gyro is late
 PAPER = STATE.add()
 AIRBORNE = STATE.add()
 DRAG_BLOCKS = STATE.add()  # 1 / k, or 0 for no drag model

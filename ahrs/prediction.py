@@ -9,6 +9,7 @@ from ahrs.attitude_slots import (
     FORCE_SUM,
     GYRO_SUM,
     HEADING,
+    LEAD,
     LEVEL_X,
     LEVEL_Y,
     PAPER,
@@ -18,7 +19,7 @@ from ahrs.attitude_slots import (
     TILT,
 )
 from ahrs.slots import ACCEL, RATES, UP
-from ahrs.vector import ONE, cross, squared, to_level
+from ahrs.vector import ONE, add, cross, squared, to_level
 from fixed_point import magnitude, rounded_shift
 from viper import Layout, const, inline, ptr32
 
@@ -53,8 +54,8 @@ def _tilt_q15(state: ptr32) -> "tuple[int, int, int, int]":
 
 
 @inline
-def predict(state: ptr32, imu: ptr32) -> "tuple[int, int, int]":
-    """Turn TILT by the half-angle h, which is returned: q += q * (cos|h| - 1, h sin|h| / |h|)."""
+def measure_turn(state: ptr32, imu: ptr32) -> "tuple[int, int, int, int]":
+    """This tick's turn by the half-angle h, in Q16: 1 - cos|h|, and h sin|h| / |h|."""
     i = _half_angle(state, imu, 0)
     j = _half_angle(state, imu, 1)
     k = _half_angle(state, imu, 2)
@@ -67,19 +68,26 @@ def predict(state: ptr32, imu: ptr32) -> "tuple[int, int, int]":
         i = rounded_shift(i * sinc, 16)
         j = rounded_shift(j * sinc, 16)
         k = rounded_shift(k * sinc, 16)
-
-    # Any excess in the length of q goes into the same shrink. Q15 times Q16 fits, as |h| < 0.61 at 50 Hz.
-    w, x, y, z = _tilt_q15(state)
-    shrink += ((w * w + squared(x, y, z)) >> 15) - 32768
-    state[TILT] -= (w * shrink + x * i + y * j + z * k) >> 1
-    state[TILT + 1] += (w * i - x * shrink + y * k - z * j) >> 1
-    state[TILT + 2] += (w * j - y * shrink + z * i - x * k) >> 1
-    state[TILT + 3] += (w * k - z * shrink + x * j - y * i) >> 1
-    return i, j, k
+    return shrink, i, j, k
 
 
 @inline
-def publish(state: ptr32) -> None:
+def predict(state: ptr32, shrink: int, i: int, j: int, k: int) -> "tuple[int, int, int, int]":
+    """Move TILT by q * (-shrink, i, j, k), and return that step."""
+    # Any excess in the length of q goes into the same shrink. Q15 times Q16 fits, as |h| < 0.61 at 50 Hz.
+    w, x, y, z = _tilt_q15(state)
+    shrink += ((w * w + squared(x, y, z)) >> 15) - 32768
+    step_w = -((w * shrink + x * i + y * j + z * k) >> 1)
+    step_x = (w * i - x * shrink + y * k - z * j) >> 1
+    step_y = (w * j - y * shrink + z * i - x * k) >> 1
+    step_z = (w * k - z * shrink + x * j - y * i) >> 1
+    state[TILT] += step_w
+    add(state, TILT + 1, step_x, step_y, step_z)
+    return step_w, step_x, step_y, step_z
+
+
+@inline
+def publish(state: ptr32, step_w: int, step_x: int, step_y: int, step_z: int) -> None:
     """TILT as the level frame's three axes; and with the heading multiplied on, as the result."""
     w, x, y, z = _tilt_q15(state)
     state[LEVEL_X] = ONE - ((y * y + z * z) >> 15)
@@ -92,6 +100,12 @@ def publish(state: ptr32) -> None:
     state[UP + 1] = (y * z + w * x) >> 15
     state[UP + 2] = ONE - ((x * x + y * y) >> 15)
 
+    # The gyro is late, so the result runs on by as long. That is 0.1 at full scale, so Q33 fits.
+    lead = state[LEAD]
+    w += step_w * lead >> 18
+    x += step_x * lead >> 18
+    y += step_y * lead >> 18
+    z += step_z * lead >> 18
     cosine = state[HEADING] << 1
     sine = state[HEADING + 1] << 1
     state[QUATERNION] = cosine * w - sine * z
