@@ -10,6 +10,7 @@ from ahrs.attitude_slots import (
     AIRBORNE,
     BIAS,
     BIAS_HASTE,
+    CALIBRATED,
     DELAYED_X,
     DELAYED_Y,
     DRAG_BLOCKS,
@@ -36,7 +37,7 @@ from viper import const, inline, micropython, ptr32
 # Memories are blocks in Q5.
 _GROUND_MEMORY = const(56 << 5)  # 2.25 s
 _SHORTEST_HOVER_MEMORY = const(6 << 5)  # 0.24 s
-_EARNED_HOVER_MEMORY = const(54 << 5)  # and 2.16 s more for a gyro that does not drift
+_EARNED_HOVER_MEMORY = const(64 << 5)  # and 2.56 s more for a gyro that does not drift
 _RETURN = const(16)  # 0.5 s each second
 _LONGEST_BLOCKS = const(250)  # 10 s
 _GUSTY_MEMORY = const(375 << 5)  # half as much again, which holds it at the longest for a while
@@ -46,7 +47,7 @@ _FIRST_AIRSPEED_BLOCKS = const(12)  # 0.5 s
 _YOUTH = const(25_000)  # the AGE that suits a lost turn, times that turn: 1 s for 10 degrees
 _YOUNGEST = const(60)  # younger, it would follow vibration
 _LARGEST_DRIFT = const(2900)  # 2 deg/s
-_STILL_DEG_S = const(8)  # drift counts as if the craft turned this much faster,
+_STILL_DEG_S = const(10)  # drift counts as if the craft turned this much faster,
 _FAST_DEG_S = const(64)  # up to this
 _LARGEST_BIAS = const(328 << 16)  # 20 deg/s
 
@@ -112,7 +113,7 @@ def _flight_memory(state: ptr32, speed: int, gust: int) -> int:
 
     Drag misleads by a wrong k and by wind: add 0.2 s for each m/s of airspeed, and 2 s a (m/s)^2 of gust.
     """
-    drift = state[USUAL_DRIFT] >> 9  # 16 halves what is earned: 0.7 deg/s when still, 0.09 in fast turns
+    drift = state[USUAL_DRIFT] >> 9  # 16 halves what is earned: 0.6 deg/s when still, 0.09 in fast turns
     hover = _SHORTEST_HOVER_MEMORY + (_EARNED_HOVER_MEMORY << 8) // (256 + drift * drift)
     memory = hover + (speed >> 1) + gust * gust
     longest = _GUSTY_MEMORY // (1 + state[BIAS_HASTE])  # a drifting gyro cannot be trusted for long
@@ -136,14 +137,18 @@ def _delay(state: ptr32, delayed: int, present: int) -> None:
 
 @inline
 def _learn_bias(state: ptr32, drift_x: int, drift_y: int, drag_blocks: int) -> None:
-    """Gravity that drifts in the level frame is gyro bias: follow it over 10 s, or 40 s in flight."""
+    """Gravity that drifts in the level frame is gyro bias: follow it over 10 s, or 40 s in flight.
+
+    Once it has been measured at rest it can only creep, and 20 s lets less of a hand's motion into it.
+    """
     for axis in range(3):  # the drift shows late, so the axes that it is blamed on are delayed to match
         _delay(state, DELAYED_X + axis, LEVEL_X + axis)
         _delay(state, DELAYED_Y + axis, LEVEL_Y + axis)
     if state[AGE] > _SETTLED:
+        ground_shift = 14 + state[CALIBRATED]
         for axis in range(3):
             turn = state[DELAYED_X + axis] * drift_y - state[DELAYED_Y + axis] * drift_x
-            step = (3 * turn >> 16) * (1 + state[BIAS_HASTE]) if drag_blocks else 3 * turn >> 14
+            step = (3 * turn >> 16) * (1 + state[BIAS_HASTE]) if drag_blocks else 3 * turn >> ground_shift
             bias = state[BIAS + axis] - step
             if magnitude(bias) < _LARGEST_BIAS:
                 state[BIAS + axis] = bias
@@ -155,9 +160,10 @@ def _rough_deg_s(state: ptr32) -> int:
 
 
 @inline
-def _measure_drift(state: ptr32, drift: int, drag_blocks: int) -> None:
-    """A rising wind looks like drift too. But a gyro errs mostly while it turns, so that drift counts more."""
+def _measure_drift(state: ptr32, drift: int, speed: int, drag_blocks: int) -> None:
+    """Wind and a wrong k look like drift too. It counts more in turns, where gyros err; less at speed."""
     weight = smaller(_STILL_DEG_S + _rough_deg_s(state), _FAST_DEG_S) if drag_blocks else 0
+    weight >>= smaller(speed >> 10, 7)  # halved for each 3 m/s
     state[USUAL_DRIFT] += (drift * weight - state[USUAL_DRIFT]) >> 7
 
 
@@ -211,4 +217,4 @@ def smooth_gravity(state: ptr32) -> None:
     drift_x = saturate(drift_x, _LARGEST_DRIFT)
     drift_y = saturate(drift_y, _LARGEST_DRIFT)
     _learn_bias(state, drift_x, drift_y, drag_blocks)
-    _measure_drift(state, magnitude(drift_x) + magnitude(drift_y), drag_blocks)
+    _measure_drift(state, magnitude(drift_x) + magnitude(drift_y), speed, drag_blocks)

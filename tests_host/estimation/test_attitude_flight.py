@@ -90,3 +90,16 @@ def test_a_held_bank_is_true_in_the_simulator():
     held = log["t"] > 7
     assert np.abs(log["roll_sp"][held]).min() > 18
     assert np.abs(log["roll"] - log["roll_sp"])[held].max() < 1.5
+
+
+@pytest.mark.parametrize("rate_hz", [100, 1000])
+def test_a_gyro_that_wanders_in_a_hover_is_trusted_less_at_any_rate(rate_hz):
+    rocking = ((3 + swing / 2, 5 * (-1) ** swing, 0, 0) for swing in range(1, 30))
+    samples = flown(17, (3, 0, 0, 0), *rocking, rate_hz=rate_hz)
+    samples.gyro_rad_s[:, 1] += np.radians(3) * np.sin(samples.t_s - 3) * (samples.t_s > 3)
+    assert rms(errors(samples, Replay(rate_hz, drag_per_s=0.4).run(samples), 10)[0]) < 1.5
+
+
+def test_a_sound_gyro_is_trusted_against_a_rising_wind_at_a_low_rate_too():
+    wind_m_s = motion.glide(motion.clock(15, 100), [(10, 0, 0, 0), (11, 3, 0, 0)])
+    assert worst_deg(flown(15, *HOVER, wind_m_s=wind_m_s), 0.4) < 2.3

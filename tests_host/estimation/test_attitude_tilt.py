@@ -150,6 +150,19 @@ def test_the_bias_is_held_finer_than_a_count():
     assert errors(settled, attitudes, 5)[1].max() < 0.3  # half a count would turn it 1.1 degrees
 
 
+def test_a_swaying_hand_hardly_moves_a_bias_that_was_measured_at_rest():
+    samples, ahrs = posed(30, rate_hz=50), new_ahrs(50)
+    held_s = np.maximum(samples.t_s - 3, 0)
+    samples.accel_m_s2[:, 0] += 0.5 * np.sin(held_s)
+    samples.gyro_rad_s[:, 2] += 0.2 * np.sin(9 * held_s)
+    slot = onboard.load("ahrs.attitude_slots").BIAS + 1
+    biases_deg_s = []
+    for piece in np.split(to_counts(samples), 150):
+        feed(ahrs, piece)
+        biases_deg_s.append(ahrs.state[slot] / 2**16 / 16.4)
+    assert np.abs(biases_deg_s[20:]).max() < 0.055
+
+
 def test_a_bias_that_drifts_is_tracked_at_rest():
     samples = without_compass(posed(60))
     attitudes = estimate(with_bias(samples, samples.t_s[:, None] / 60 * [0.5, 0.5, 0.5]))

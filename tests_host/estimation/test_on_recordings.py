@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from estimating import errors, part, without_compass
 
-from viperfly.estimation import calibration, peers, twin
+from viperfly.estimation import calibration, motion, peers, twin
 from viperfly.estimation.replay import Replay
 from viperfly.estimation.scoring import Score
 from viperfly.recordings.options import Options
@@ -60,7 +60,7 @@ def magnet(load):
 def test_it_beats_vqf_on_broad(load):
     ours, theirs = beside_vqf(load("broad", rows=BROAD_ROWS))
     inclination, heading = ours.mean(axis=0) / theirs.mean(axis=0)
-    assert inclination < 1.03
+    assert inclination < 0.85
     assert heading < 0.85
 
 
@@ -72,6 +72,14 @@ def test_it_beats_vqf_in_aggressive_flight(load):
 def test_it_is_no_worse_than_vqf_on_any_gentle_flight(load):
     ours, theirs = beside_vqf(load("nanobench"), 0.4)
     assert (ours[:, 0] <= theirs[:, 0]).all()
+
+
+def test_the_gentle_flights_score_alike_at_the_boards_rate(load):
+    recorded = load("nanobench")
+    slow, _ = beside_vqf(recorded, 0.4)
+    fast, theirs = beside_vqf([(motion.interpolated(one, 1000), 1000) for one, _ in recorded], 0.4)
+    assert (fast[:, 0] <= theirs[:, 0]).all()
+    assert fast[:, 0] == pytest.approx(slow[:, 0], rel=0.1)
 
 
 def test_the_paper_filter_scores_as_its_float_twin(magnet):

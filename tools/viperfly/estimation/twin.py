@@ -86,12 +86,12 @@ def smoothed_filter(samples: Samples, rate_hz: float, drag_per_s: float = 0.0) -
     """The default filter's low-pass, rotor drag and compass average, at every sample.
 
     It leaves out what only acts on faults or over minutes: bias tracking, gate, compass lag and
-    recovery from saturation. A flight begins at the first sample.
+    recovery from saturation. It takes the gyro to have no delay. A flight begins at the first sample.
     """
     period_s = 1 / rate_hz
     q = levelled(samples.accel_m_s2[0])
     gravity, velocity, reference = GRAVITY_M_S2, np.zeros(3), np.zeros(3)
-    memory_s, usual_error = 2.25, np.zeros(2)
+    memory_s, usual_error, usual_drift = 2.25, np.zeros(2), 0.0
     attitudes = []
     for row, (rate, accel) in enumerate(zip(samples.gyro_rad_s, samples.accel_m_s2, strict=True)):
         age_s = (row + 1) * period_s
@@ -101,17 +101,22 @@ def smoothed_filter(samples: Samples, rate_hz: float, drag_per_s: float = 0.0) -
         velocity = velocity + (rotation @ halfway - [0, 0, gravity]) * period_s
 
         error = velocity.copy()
+        speed_m_s = np.abs(accel[:2]).sum() / drag_per_s if drag_per_s else 0
         if drag_per_s:
             airspeed = -accel[:2] / drag_per_s
             error[:2] = rotation[:2, :2] @ (velocity @ rotation[:, :2] - airspeed)
             gust = error[:2] - usual_error
             usual_error += gust * period_s / 0.16
-            wanted_s = min(0.0024 * rate_hz + 0.2 * np.abs(airspeed).sum() + 2 * np.abs(gust).sum() ** 2, 15)
+            hover_s = 0.24 + 2.56 / (1 + (usual_drift / 5.7) ** 2)
+            wanted_s = min(hover_s + 0.2 * speed_m_s + 2 * np.abs(gust).sum() ** 2, 15)
             memory_s = max(wanted_s, memory_s - period_s / 2)
         longest_s = min(0.08 + 0.4 * age_s, 10)
         time_constants_s = np.minimum([memory_s, memory_s, longest_s], longest_s)
         velocity -= (2 if drag_per_s else 1.5) * error / time_constants_s * period_s
         found = np.array([0, 0, gravity]) + error / time_constants_s**2 * period_s
+        drift_deg_s = np.minimum(np.degrees(np.abs(found[:2]) / gravity / period_s), 2).sum()
+        weight_deg_s = min(10 + np.degrees(np.abs(rate).sum()), 64) / 2 ** (speed_m_s // 3.2)
+        usual_drift += (drift_deg_s * weight_deg_s - usual_drift) * period_s / 5.1
         q = quaternion.multiply(levelled(found), q)
         gravity = math.hypot(*found)
 
