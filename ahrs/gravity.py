@@ -137,18 +137,18 @@ def _delay(state: ptr32, delayed: int, present: int) -> None:
 
 @inline
 def _learn_bias(state: ptr32, drift_x: int, drift_y: int, drag_blocks: int) -> None:
-    """Gravity that drifts in the level frame is gyro bias: follow it over 10 s, or 40 s in flight.
+    """Gravity that drifts in the level frame is gyro bias: follow it over 10 s, or 40 s with rotor drag.
 
-    Once it has been measured at rest it can only creep, and 20 s lets less of a hand's motion into it.
+    On the ground a bias that rest has measured only creeps, and 20 s lets less of a hand's motion into it.
     """
     for axis in range(3):  # the drift shows late, so the axes that it is blamed on are delayed to match
         _delay(state, DELAYED_X + axis, LEVEL_X + axis)
         _delay(state, DELAYED_Y + axis, LEVEL_Y + axis)
     if state[AGE] > _SETTLED:
-        ground_shift = 14 + state[CALIBRATED]
+        shift = 14 + int(state[CALIBRATED] > state[AIRBORNE])
         for axis in range(3):
             turn = state[DELAYED_X + axis] * drift_y - state[DELAYED_Y + axis] * drift_x
-            step = (3 * turn >> 16) * (1 + state[BIAS_HASTE]) if drag_blocks else 3 * turn >> ground_shift
+            step = (3 * turn >> 16) * (1 + state[BIAS_HASTE]) if drag_blocks else 3 * turn >> shift
             bias = state[BIAS + axis] - step
             if magnitude(bias) < _LARGEST_BIAS:
                 state[BIAS + axis] = bias
