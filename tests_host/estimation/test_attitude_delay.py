@@ -1,6 +1,5 @@
 from dataclasses import replace
 
-import numpy as np
 import pytest
 from estimating import errors, estimate, feed, new_ahrs, posed, without_compass
 
