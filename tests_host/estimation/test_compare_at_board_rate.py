@@ -4,9 +4,9 @@ from estimating import flown, posed, save, without_compass
 
 from viperfly import cli
 from viperfly.estimation import motion
-from viperfly.estimation.recording import Recording
 from viperfly.estimation.replay import Replay
 from viperfly.estimation.scoring import Score
+from viperfly.recordings.recording import Recording
 
 
 def test_interpolation_makes_up_neither_truth_nor_compass():
