@@ -118,18 +118,22 @@ def test_compare_scores_every_filter_and_tells_a_flight_from_a_hand(tmp_path, ca
     by_hand = posed(6, (3, 0, 0, 40), (4.5, 30, -20, 90), (6, -10, 20, 0), rate_hz=50)
     by_hand.scored[:150] = False  # some peers start facing north
     save(tmp_path / "hand.csv", by_hand)
-    in_flight = flown(9, (3, 0, 0, 0), (4, 20, 0, 0), (7, -20, 10, 0), rate_hz=50)
-    save(tmp_path / "quad.csv", without_compass(in_flight))
     (tmp_path / "notes.csv").write_text("not a recording")
     assert run("compare", tmp_path, "--plot", tmp_path / "plot.png") == 0
     printed = capsys.readouterr()
-    header, _, hand, quad, _, _, _, heading = (line[2:-2].split(" | ") for line in printed.out.splitlines())
+    header, _, hand, _, _, _, heading = (line[2:-2].split(" | ") for line in printed.out.splitlines())
     assert header[1:] == ["viperfly", "paper", "twin", "VQF", "Fusion", "Madgwick", "Mahony", "EKF"]
-    assert (hand[0], quad[0]) == ("hand", "quad (flight)")
+    assert hand[0] == "hand"
     assert max(map(float, hand[1:] + heading[1:])) < 5  # each peer is wired to the right frame
-    assert float(quad[1]) < 0.2 * float(quad[4])
     assert "notes.csv has no header" in printed.err
     assert (tmp_path / "plot.png").stat().st_size > 1000
+
+    in_flight = flown(9, (3, 0, 0, 0), (4, 20, 0, 0), (7, -20, 10, 0), rate_hz=50)
+    save(tmp_path / "quad.csv", without_compass(in_flight))
+    assert run("compare", tmp_path, "--filters", "viperfly", "VQF") == 0
+    quad, at_board_rate = (line[2:-2].split(" | ") for line in capsys.readouterr().out.splitlines()[3:5])
+    assert (quad[0], at_board_rate[0]) == ("quad (flight)", "quad (flight) at 1 kHz")
+    assert float(quad[1]) < 0.2 * float(quad[2])
 
 
 def test_compare_needs_truth(tmp_path, capsys):
