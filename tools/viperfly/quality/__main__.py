@@ -1,5 +1,6 @@
 """Fly every trial with the default gains, print the figures, and fail if one misses its limit."""
 
+import argparse
 import sys
 from collections.abc import Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
@@ -45,6 +46,7 @@ def _sweep(pool: Executor, plant: str) -> Iterator[tuple[str, bool]]:
 
 
 def main() -> int:
+    argparse.ArgumentParser(description=__doc__).parse_args()
     failures = 0
     with ProcessPoolExecutor() as pool:
         sections = {
