@@ -75,9 +75,10 @@ def check_ticks_in_a_flood(ground):
     assert len(arrived) / 1.5 > 2700  # all that the radios carry
     assert {"HEARTBEAT", "PARAM_VALUE", "COMMAND_ACK"} <= {message.get_type() for message in messages}
     attitude = of("ATTITUDE", messages)[-1]
-    roll_deg, pitch_deg = log["roll"][-1], log["pitch"][-1]
-    assert np.degrees([attitude.roll, attitude.pitch]) == pytest.approx([roll_deg, pitch_deg], abs=4)
-    assert min(roll_deg, -pitch_deg) > 8
+    sent_s = (attitude.time_boot_ms / 1000 - ground.simulation.scenario.uptime_s) % (2**30 / 1000)
+    true_deg = [np.interp(sent_s, log["t"], log[axis]) for axis in ("roll", "pitch")]
+    assert np.degrees([attitude.roll, attitude.pitch]) == pytest.approx(true_deg, abs=1.5)
+    assert min(true_deg[0], -true_deg[1]) > 4 and min(log["roll"][-1], -log["pitch"][-1]) > 8
 
     assert len(ticks_ns) > 1500
     starts_us, ends_us = np.array(ticks_ns).T / 1000
