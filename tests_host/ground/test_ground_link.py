@@ -15,6 +15,7 @@ from ground_bench import bench
 from running_craft import held, served
 from simulated_user import SimulatedUser
 from viperfly import cli
+from viperfly.errors import printable
 from viperfly.ground import frames, link
 from viperfly.ground.frames import mavlink
 
@@ -121,4 +122,4 @@ def test_damage_costs_only_the_damaged_frames():
 
 
 def test_text_from_the_link_cannot_steer_a_terminal():
-    assert frames.printable("low\x1b[2J\r battery") == "low?[2J? battery"
+    assert printable("low\x1b[2J\r battery") == "low?[2J? battery"

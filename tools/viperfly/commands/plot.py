@@ -5,10 +5,9 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from viperfly import console, flight_plot, text_file
-from viperfly.errors import UserError
+from viperfly.errors import UserError, printable
 from viperfly.estimation.output import check_outputs
 from viperfly.ground import log_file, tlog
-from viperfly.ground.frames import printable
 from viperfly.thinning import Thinned
 
 

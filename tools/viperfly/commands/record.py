@@ -12,10 +12,11 @@ from pathlib import Path
 from tqdm import tqdm
 
 from viperfly import console
-from viperfly.errors import UserError
+from viperfly.errors import UserError, printable
 from viperfly.estimation.output import check_outputs
+from viperfly.estimation.samples import Clock
 from viperfly.ground import port, raw_imu, tlog
-from viperfly.ground.frames import Message, printable
+from viperfly.ground.frames import Message
 from viperfly.ground.greeting import connect
 from viperfly.ground.link import Link
 from viperfly.ground.port import LinkLost
@@ -30,7 +31,7 @@ _TELEMETRY_HZ = {
 }
 _TRIAL_S = 2.0
 _LEAST_SHARE = 0.75  # of the samples, for a recording to be worth making
-_LONGEST_GAP_S = 5.5 / raw_imu.FASTEST_HZ  # that `replay` bridges
+_LONGEST_GAP_S = Clock(raw_imu.FASTEST_HZ).dropout_s
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -90,16 +91,14 @@ def _record_sensors(link: Link, path: Path, duration_s: float) -> None:
                 rows += 1
     print(f"recorded {rows} samples in {path}")
     if gaps:
-        print(
-            f"the link left {gaps} gaps of over {_LONGEST_GAP_S:.2f} s: `replay` takes the parts between them"
-        )
+        print(f"the link left {gaps} gaps of over {_LONGEST_GAP_S:.2f} s: `replay` will bridge them")
 
 
 def _check_rate(link: Link) -> None:
     rate_hz = sum(message.get_type() == "RAW_IMU" for message in link.messages(_TRIAL_S)) / _TRIAL_S
     if rate_hz < _LEAST_SHARE * raw_imu.FASTEST_HZ:
         raise UserError(
-            f"this link brings {rate_hz:.0f} samples a second, and `replay` needs {raw_imu.FASTEST_HZ}: "
+            f"this link brings {rate_hz:.0f} samples a second, and a recording needs {raw_imu.FASTEST_HZ}: "
             "use a good link at 57600 baud, or record a .tlog"
         )
 

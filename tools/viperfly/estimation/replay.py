@@ -9,14 +9,13 @@ from viperfly.estimation import engines, quaternion
 from viperfly.estimation.engines import AIRBORNE, FIELD, FRESH, LOST
 from viperfly.estimation.pacing import Paced, Pacer
 from viperfly.estimation.quaternion import GRAVITY_M_S2, Floats
-from viperfly.estimation.samples import Clock, Samples
+from viperfly.estimation.samples import BOARD_COUNTS, Clock, Samples
 
 DRAG_PER_S = (0.1, 2)
 
 _TAKE_OFF_RAD_S = math.radians(5)
 _TAKE_OFF_M_S2 = 1.0
 _LEVELLING_TICKS = 2  # spent on the first row, so that even its output is level
-_COUNTS_PER_DEG_S = 16.4
 
 
 def parse_drag(text: str) -> float:
@@ -31,9 +30,9 @@ def parse_drag(text: str) -> float:
 
 def to_counts(samples: Samples) -> engines.Counts:
     """An engine's rows, on the ground, saturating as the chips do."""
-    gyro = np.degrees(samples.gyro_rad_s) * _COUNTS_PER_DEG_S
-    accel = samples.accel_m_s2 * (2048 / GRAVITY_M_S2)
-    field = np.clip(np.nan_to_num(samples.field_ut) * 10.9, -9000, 9000)
+    gyro = np.degrees(samples.gyro_rad_s) * BOARD_COUNTS["gyro"]
+    accel = samples.accel_m_s2 * (BOARD_COUNTS["accel"] / GRAVITY_M_S2)
+    field = np.clip(np.nan_to_num(samples.field_ut) * (BOARD_COUNTS["mag"] / 100), -9000, 9000)
     rows = np.column_stack([gyro, accel, field, samples.has_field, np.zeros((len(gyro), 2))])
     return np.asarray(np.clip(np.round(rows), -32768, 32767), np.int32)
 
@@ -82,7 +81,7 @@ class Replay:
         if not paced.left_over.any():
             return np.asarray(attitudes)
         # A row may end between two ticks: carry the attitude on to its stamp.
-        turns_rad = np.radians(paced.left_over[:, :3] / _COUNTS_PER_DEG_S) / self.pacer.tick_rate_hz
+        turns_rad = np.radians(paced.left_over[:, :3] / BOARD_COUNTS["gyro"]) / self.pacer.tick_rate_hz
         return quaternion.multiply(attitudes, quaternion.from_rotation_vector(turns_rad))
 
     def _ticks(self, rows: engines.Counts, paced: Paced) -> engines.Counts:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from viperfly.estimation.quaternion import Floats
 
 SLOWEST_HZ, FASTEST_HZ = 10, 32_000
+BOARD_COUNTS = {"gyro": 16.4, "accel": 2048, "mag": 1090}  # per deg/s, g and gauss
 BODY_AXES = "RFU"
 DIRECTIONS = {
     "right": (1, 0, 0),

@@ -53,8 +53,3 @@ def _frame_length(header: bytes | bytearray) -> int:
     if flags > 1 or not kind or header[1] > kind.unpacker.size + _ROOM_FOR_EXTENSIONS:
         return 0
     return header_bytes + header[1] + _CHECKSUM_BYTES + flags * _SIGNATURE_BYTES
-
-
-def printable(text: str) -> str:
-    """Anyone can transmit, so text from the link must not reach a terminal as control codes."""
-    return "".join(letter if letter.isprintable() else "?" for letter in text)

@@ -4,8 +4,8 @@ import contextlib
 import sys
 from collections.abc import Iterator, Sequence
 
-from viperfly.errors import UserError
-from viperfly.ground import frames, keys, port
+from viperfly.errors import UserError, printable
+from viperfly.ground import keys, port
 from viperfly.ground.frames import Message, mavlink
 from viperfly.ground.link import COMPONENT, SYSTEM, Link, Unanswered, command_message
 from viperfly.ground.port import LinkLost, Port
@@ -49,7 +49,7 @@ def run_checks(link: Link) -> list[str]:
 
     def is_answer(reply: Message) -> bool:
         if reply.get_type() == "STATUSTEXT":
-            texts.append(frames.printable(reply.text))
+            texts.append(printable(reply.text))
         return bool(reply.get_type() == "COMMAND_ACK" and reply.command == mavlink.MAV_CMD_RUN_PREARM_CHECKS)
 
     link.exchange(command_message(mavlink.MAV_CMD_RUN_PREARM_CHECKS), "run its checks", is_answer)

@@ -6,7 +6,7 @@ import random
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
-from viperfly.errors import UserError
+from viperfly.errors import UserError, printable
 from viperfly.ground import frames, signing
 from viperfly.ground.frames import Message, mavlink
 from viperfly.ground.port import LinkLost, Port
@@ -118,7 +118,7 @@ class Link:
         def is_answer(reply: Message) -> bool:
             nonlocal reason
             if reply.get_type() == "STATUSTEXT" and reply.severity <= mavlink.MAV_SEVERITY_WARNING:
-                reason = frames.printable(reply.text)
+                reason = printable(reply.text)
             return bool(reply.get_type() == "COMMAND_ACK" and reply.command == identity)
 
         for _ in range(_ATTEMPTS):

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from viperfly.estimation.quaternion import GRAVITY_M_S2, Floats
+from viperfly.estimation.samples import BOARD_COUNTS
 from viperfly.ground.frames import Message
 
 FASTEST_HZ = 50
-COUNTS = {"gyro": 16.4, "accel": 2048, "mag": 1090}  # per deg/s, g and gauss
-_RAD_S_PER_COUNT = math.radians(1 / COUNTS["gyro"])
-_M_S2_PER_COUNT = GRAVITY_M_S2 / COUNTS["accel"]
-_UT_PER_COUNT = 100 / COUNTS["mag"]
+_RAD_S_PER_COUNT = math.radians(1 / BOARD_COUNTS["gyro"])
+_M_S2_PER_COUNT = GRAVITY_M_S2 / BOARD_COUNTS["accel"]
+_UT_PER_COUNT = 100 / BOARD_COUNTS["mag"]
 
 
 class Sample(NamedTuple):

@@ -5,8 +5,9 @@ import threading
 from collections import defaultdict, deque
 from typing import NamedTuple
 
+from viperfly.errors import printable
 from viperfly.ground import arming, telemetry
-from viperfly.ground.frames import Message, mavlink, printable
+from viperfly.ground.frames import Message, mavlink
 from viperfly.ground.greeting import PAIRED
 
 HISTORY_S = 10.0

@@ -4,8 +4,8 @@ import contextlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from viperfly import parameters
-from viperfly.errors import UserError
-from viperfly.ground.frames import Message, mavlink, printable
+from viperfly.errors import UserError, printable
+from viperfly.ground.frames import Message, mavlink
 from viperfly.ground.link import COMPONENT, SYSTEM, Link, Refused
 from viperfly.ground.parameter_file import as_stored, is_sound, spell
 from viperfly.ground.port import LinkLost

@@ -6,7 +6,8 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from viperfly.ground import raw_imu, tlog
+from viperfly.estimation.samples import BOARD_COUNTS
+from viperfly.ground import tlog
 from viperfly.ground.frames import Message, mavlink
 from viperfly.ground.telemetry import CraftClock
 from viperfly.recordings import units
@@ -53,7 +54,7 @@ class TelemetryLog(AutopilotLog):
         )
         # Gravity tells counts from mg: it is 2048 of the one, and 1000 of the other.
         if self._kind == "RAW_IMU" and sizes and sizes[len(sizes) // 2] > 1500 and self._may_be_viperfly():
-            self.units |= {kind: units.counts(kind, count) for kind, count in raw_imu.COUNTS.items()}
+            self.units |= {kind: units.counts(kind, count) for kind, count in BOARD_COUNTS.items()}
         self.used = {
             "time": f"{self._kind} of system {self._sender[0]}",
             "accel": f"{self._kind}.xacc, yacc, zacc",
