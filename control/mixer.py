@@ -91,6 +91,18 @@ def mix(wiring: ptr32, signals: ptr32, pulses_us: ptr32) -> None:
     _drive(wiring, pulses_us, _REAR_RIGHT, throttle + yaw - left_pair)
 
 
+@inline
+def torque_sent_us(wiring: ptr32, pulses_us: ptr32, axis: int) -> int:
+    """Four times the torque about one axis that these pulses carry."""
+    front_right = pulses_us[wiring[_FRONT_RIGHT]]
+    rear_left = pulses_us[wiring[_REAR_LEFT]]
+    front_left = pulses_us[wiring[_FRONT_LEFT]]
+    rear_right = pulses_us[wiring[_REAR_RIGHT]]
+    if axis == 2:
+        return front_left + rear_right - front_right - rear_left
+    return front_left - rear_right + (rear_left - front_right if axis else front_right - rear_left)
+
+
 class Mixer:
     def __init__(self) -> None:
         self.wiring = array("i", [0] * _WIRING.size)

@@ -3,7 +3,17 @@
 from array import array
 from math import exp, pi
 
-from control.slots import AIRBORNE, ONE, RATE_PER_RAD_S, SATURATED_AXES, SMOOTH_RATES, TARGETS, TORQUES
+from control.slots import (
+    AIRBORNE,
+    ONE,
+    RATE_PER_RAD_S,
+    RATE_SUMS,
+    SATURATED_AXES,
+    SMOOTH_RATES,
+    SUMMED,
+    TARGETS,
+    TORQUES,
+)
 from fixed_point import absolute, clamp, larger, opposite, smaller
 from viper import TYPE_CHECKING, Layout, const, inline, micropython, ptr32
 
@@ -55,10 +65,12 @@ def _may_grow(signals: ptr32, axis: int, integral: int) -> bool:
 
 @inline
 def hold_rates(state: ptr32, gains: ptr32, signals: ptr32, rates: ptr32) -> None:
+    signals[SUMMED] += 1
     for axis in range(3):
         change = _low_pass(state, _MEASURED + axis, rates[axis], gains[_GYRO_FILTER])
         target_change = _low_pass(state, _TARGET + axis, signals[TARGETS + axis], gains[_TARGET_FILTER])
         _low_pass(signals, SMOOTH_RATES + axis, state[_MEASURED + axis], gains[_TARGET_FILTER])
+        signals[RATE_SUMS + axis] += signals[SMOOTH_RATES + axis]
         error = clamp(state[_TARGET + axis] - state[_MEASURED + axis], _ERROR_LIMIT)
 
         # The derivative acts on the measurement alone; the target's change has its own gain.

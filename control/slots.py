@@ -27,7 +27,9 @@ LIFT_MM_S2 = SIGNALS.add()  # what the motors should be giving
 SURPLUS_MM_S2 = SIGNALS.add()  # the force that is felt, less that
 BORNE_MM_S2 = SIGNALS.add()  # and less what drag could add: something solid bears the rest
 DRAG_HINT_MM_S = SIGNALS.add()  # by how much the drag puts the climb rate higher than its estimate; or 0
-OSCILLATING = SIGNALS.add()
+OSCILLATING = SIGNALS.add()  # a bit for each axis, until the main loop clears it
+STIRRED = SIGNALS.add()  # the sticks are on the move
+EXCITED = SIGNALS.add()  # the probe is adding torques
 
 # From stage to stage.
 TARGETS = SIGNALS.add(3)  # rates
@@ -35,6 +37,8 @@ TORQUES = SIGNALS.add(3)
 SATURATED_AXES = SIGNALS.add()  # a bit for each torque that the mixer cut short
 ALIGNMENT = SIGNALS.add()  # cosine of the angle between the wanted tilt and the actual one
 SMOOTH_RATES = SIGNALS.add(3)  # as measured, without the rotors' shaking
+RATE_SUMS = SIGNALS.add(3)  # of those, since the watch for oscillation last looked
+SUMMED = SIGNALS.add()  # how many
 LIMITED_THROTTLE = SIGNALS.add()  # the mixer's plan for the next 10 ms
 ROOM = SIGNALS.add()  # for roll and pitch
 COLLECTIVE = SIGNALS.add()  # the four motors' mean: the throttle, as the mixer had to move it

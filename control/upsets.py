@@ -8,6 +8,7 @@ from array import array
 from control.slots import (
     ALIGNMENT,
     BORNE_MM_S2,
+    EXCITED,
     FLYING,
     LEVELLING,
     LIFT_MM_S2,
@@ -16,25 +17,28 @@ from control.slots import (
     OSCILLATING,
     PHASE,
     RATE_PER_RAD_S,
+    RATE_SUMS,
     SMOOTH_RATES,
+    STIRRED,
+    SUMMED,
     SURPLUS_MM_S2,
     TARGETS,
     WANTED_PITCH,
     WANTED_ROLL,
     WANTED_YAW_RATE,
 )
-from fixed_point import GRAVITY_MM_S2, absolute, larger, opposite, smaller
+from fixed_point import GRAVITY_MM_S2, absolute, larger, opposite
 from viper import Layout, const, inline, ptr32
 
 _STATE = Layout()
 _USUAL_WANTS = _STATE.add(3)  # WANTED_ROLL and the two after it, over 0.3 s
-_STIRRED = _STATE.add()
 _CRASH_MS = _STATE.add()
 _BEST_ALIGNMENT = _STATE.add()  # since things went wrong
 _FASTEST_ASKED = _STATE.add()  # of the rates, lately
 _USUAL_RATES = _STATE.add(3)  # over 0.08 s, which takes an oscillation out
 _SWING = _STATE.add(3)  # the last large error of each rate
 _REVERSALS = _STATE.add(3)  # _PER_REVERSAL for each, less 1 a step
+_SINCE_REVERSAL = _STATE.add(3)  # steps
 
 _DEG_S = const(RATE_PER_RAD_S * 10 // 573)
 _STIRRING = const(ONE // 6)  # 10 degrees, or 10 deg/s
@@ -46,6 +50,7 @@ _CRASHED_IF_STRUCK_MS = const(300)
 _LARGE_SWING = const(15 * _DEG_S)
 _PER_REVERSAL = const(20)  # so that it takes more than 2.5 Hz
 _OSCILLATING = const(6 * _PER_REVERSAL)
+_QUICKER_THAN_HANDS = const(9)  # steps between reversals
 
 
 @inline
@@ -56,7 +61,7 @@ def watch_sticks(state: ptr32, signals: ptr32) -> None:
         change = signals[WANTED_ROLL + axis] - state[_USUAL_WANTS + axis]
         state[_USUAL_WANTS + axis] += change >> 5
         stirring += absolute(change)
-    state[_STIRRED] = int(stirring > _STIRRING)
+    signals[STIRRED] = int(stirring > _STIRRING)
 
 
 @inline
@@ -66,7 +71,7 @@ def _cannot_level(state: ptr32, signals: ptr32, up_z: int) -> bool:
     gaining = alignment > state[_BEST_ALIGNMENT] + 64
     if gaining or not state[_CRASH_MS]:
         state[_BEST_ALIGNMENT] = alignment
-    far = up_z < _COS_70_DEG or (alignment < _COS_30_DEG and state[_STIRRED] == 0)
+    far = up_z < _COS_70_DEG or (alignment < _COS_30_DEG and signals[STIRRED] == 0)
     return False if gaining else signals[LEVELLING] > 0 and signals[PHASE] != ON_GROUND and far
 
 
@@ -81,7 +86,7 @@ def _spins_away(state: ptr32, signals: ptr32) -> bool:
     for axis in range(3):
         state[_USUAL_RATES + axis] += (signals[SMOOTH_RATES + axis] - state[_USUAL_RATES + axis]) >> 3
         turning += absolute(state[_USUAL_RATES + axis])
-    return turning > state[_FASTEST_ASKED] + _RUNAWAY_RATE and state[_STIRRED] == 0
+    return turning > state[_FASTEST_ASKED] + _RUNAWAY_RATE and signals[STIRRED] == 0
 
 
 @inline
@@ -113,18 +118,26 @@ def forget_crash(state: ptr32) -> None:
 @inline
 def watch_oscillation(state: ptr32, signals: ptr32) -> None:
     """A rate's error swings from side to side, in flight, and the sticks are not the cause."""
-    counts = signals[PHASE] == FLYING and state[_STIRRED] == 0
-    most = 0
-    for axis in range(3):
-        error = signals[TARGETS + axis] - signals[SMOOTH_RATES + axis]
+    large = _LARGE_SWING << 2 * signals[EXCITED]
+    axis = 0
+    while axis < 3:
+        # A mean, or the rotors' shaking would pass for something slow.
+        error = signals[TARGETS + axis] - signals[RATE_SUMS + axis] // larger(signals[SUMMED], 1)
+        signals[RATE_SUMS + axis] = 0
         reversals = larger(state[_REVERSALS + axis] - 1, 0)
-        if absolute(error) > _LARGE_SWING:
-            if counts and opposite(error, state[_SWING + axis]):
-                reversals = smaller(reversals + _PER_REVERSAL, 2 * _OSCILLATING)
+        state[_SINCE_REVERSAL + axis] += 1
+        if absolute(error) > large:
+            if signals[PHASE] == FLYING and opposite(error, state[_SWING + axis]):
+                if not signals[STIRRED] or state[_SINCE_REVERSAL + axis] <= _QUICKER_THAN_HANDS:
+                    reversals += _PER_REVERSAL
+                state[_SINCE_REVERSAL + axis] = 0
             state[_SWING + axis] = error
+        if reversals > _OSCILLATING:
+            signals[OSCILLATING] |= 1 << axis
+            reversals = 0
         state[_REVERSALS + axis] = reversals
-        most = larger(most, reversals)
-    signals[OSCILLATING] = int(most > _OSCILLATING)
+        axis += 1
+    signals[SUMMED] = 0
 
 
 def new_upsets() -> "array[int]":

@@ -61,7 +61,7 @@ def erase(address: int) -> None:
     _finish()
 
 
-def program(address: int, data: "bytes | bytearray") -> None:
+def program(address: int, data: "bytes | bytearray | memoryview") -> None:
     """Write whole words to blank flash. Each stops the processor for some 16 us."""
     _begin(_PROGRAM)
     for index in range(0, len(data), 4):

@@ -66,6 +66,11 @@ def read_sample(imu: "Mpu6050", counts: ptr32, data: ptr8) -> int:
     return GOOD_SAMPLE if is_within(counts, GYRO_COUNTS, _SATURATED) else SATURATED_SAMPLE
 
 
+@inline
+def accel_is_clipped(counts: ptr32) -> bool:
+    return False if is_within(counts, ACCEL_COUNTS, _SATURATED) else True  # noqa: SIM211
+
+
 class Mpu6050:
     """`counts` begins with gyro x, y, z and accelerometer x, y, z, in body axes. Bus errors raise OSError."""
 

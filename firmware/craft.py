@@ -11,8 +11,10 @@ from control.altitude_loop import AltitudeLoop
 from control.angle_loop import AngleLoop
 from control.hover import HoverEstimate
 from control.mixer import Mixer
+from control.notch import Notch
 from control.rate_loop import RateLoop
 from control.slots import SIGNALS
+from drivers import spare_ram
 from drivers.bus import Bus
 from drivers.esc import Escs
 from drivers.leds import Leds
@@ -27,14 +29,18 @@ from firmware.loop.main_loop import MainLoop
 from firmware.loop.monitor import Monitor
 from firmware.loop.shaking import Shaking
 from firmware.loop.thermometer import Thermometer
+from firmware.recorder.recorder import Recorder
 from firmware.settings import store
+from firmware.settings.guard import Guard
 from firmware.settings.parameters import Parameters
 from firmware.settings.settings import Settings
 from firmware.settings.tuning import Tuning
+from firmware.tick.black_box import BlackBox
 from firmware.tick.duties import plan_round
 from firmware.tick.flight import Flight
 from firmware.tick.guidance import Guidance
 from firmware.tick.pilot import Pilot
+from firmware.tick.probe import Probe
 from firmware.tick.sensors import Sensors
 from firmware.tick.shared_display import SharedDisplay
 from firmware.tick.slots import PERIOD_US, STATUS
@@ -58,8 +64,10 @@ class Craft:
         gc.collect()  # or the parts would be strewn among the garbage, and leave the free heap in pieces
         self._make_flight_parts(board)
         self._make_display(board)
-        self._make_tick()
+        spare = spare_ram.borrow() if self.sensors.imu else []
+        self._make_tick(spare)
         self._make_main_loop(board)
+        self._make_recorder(spare)
 
     def start(self) -> None:
         """The tick, so that it can calibrate the gyro. It cannot arm before `run`."""
@@ -73,6 +81,9 @@ class Craft:
         self.main_loop.run()
         self.watchdog.relax()  # the tick goes on feeding it, but writing a file stalls the chip for seconds
         self.settings.save()
+        if self.recorder:  # from here on the spare RAM is left alone, for the filesystem's sake
+            self.recorder.probe.stop()
+            self.recorder.save()
 
     def _make_flight_parts(self, board: "Any") -> None:
         rate_hz = self.parameters.whole(b"LOOP_RATE_HZ")
@@ -85,6 +96,7 @@ class Craft:
         self.altitude_loop = AltitudeLoop()
         self.hover = HoverEstimate(signals)
         self.angle_loop = AngleLoop(rate_hz)
+        self.notch = Notch(rate_hz)
         self.rate_loop = RateLoop(rate_hz)
         self.mixer = Mixer()
 
@@ -94,7 +106,7 @@ class Craft:
         self.flight = Flight(status, signals, self.ahrs, self.altitude, self.hover)
         self.supervisor = Supervisor(status, signals, self.ahrs, self.altitude)
         self.guidance = Guidance(
-            status, signals, self.ahrs, self.altitude, self.altitude_loop, self.angle_loop
+            status, signals, self.ahrs, self.altitude, self.altitude_loop, self.angle_loop, self.notch
         )
 
     def _make_display(self, board: "Any") -> None:
@@ -110,15 +122,22 @@ class Craft:
         else:
             self.oled_sender = SharedDisplay(self.oled, self.status) if shares_bus else OwnBus(self.oled, bus)
 
-    def _make_tick(self) -> None:
+    def _make_tick(self, spare: "list[bytearray]") -> None:
+        black_box = None
+        if spare:
+            black_box = BlackBox(
+                self.status, self.signals, self.ahrs, self.altitude, self.mixer.pulses_us, spare[0]
+            )
         duties = plan_round(
-            self.sensors, self.pilot, self.flight, self.supervisor, self.guidance, self.rate_loop
+            self.sensors, self.pilot, self.flight, self.supervisor, self.guidance, self.rate_loop, black_box
         )
         spare_duty = self.oled_sender.send if isinstance(self.oled_sender, SharedDisplay) else None
         self.tick = Tick(
             self.status, self.sensors, self.supervisor, self.escs, self.watchdog, duties, spare_duty
         )
-        self.tick.connect(self.signals, self.ahrs, self.altitude, self.angle_loop, self.rate_loop, self.mixer)
+        self.tick.connect(
+            self.signals, self.ahrs, self.altitude, self.angle_loop, self.notch, self.rate_loop, self.mixer
+        )
 
     def _make_main_loop(self, board: "Any") -> None:
         status, supervisor, journal = self.status, self.supervisor, self.journal
@@ -134,6 +153,7 @@ class Craft:
             altitude_loop=self.altitude_loop,
             hover=self.hover,
             angle_loop=self.angle_loop,
+            notch=self.notch,
             rate_loop=self.rate_loop,
             mixer=self.mixer,
             altimeter=self.altimeter,
@@ -163,7 +183,20 @@ class Craft:
             self.oled_sender,
         )
         self.main_loop = MainLoop(supervisor, journal)
-        self.main_loop.slow_tasks += [self.monitor.poll, self.settings.poll, self.display.poll]
+        guard = Guard(self.signals, self.settings)
+        self.main_loop.slow_tasks += [self.monitor.poll, guard.poll, self.settings.poll, self.display.poll]
         self.main_loop.fast_tasks.append(self.altimeter.poll)
         if self.sensors.imu:
             self.main_loop.slow_tasks.append(Thermometer(self.sensors.imu, self.ahrs).poll)
+
+    def _make_recorder(self, spare: "list[bytearray]") -> None:
+        self.probe: Probe | None = None
+        self.recorder: Recorder | None = None
+        if spare and self.sensors.imu:
+            ring, aside, buffer = spare
+            probe = Probe(self.status, self.signals, self.ahrs, self.sensors.imu.counts, self.mixer, buffer)
+            self.probe = self.tick.probe = probe
+            self.recorder = Recorder(ring, aside, probe, self.monitor, self.watchdog)
+            self.main_loop.slow_tasks.append(self.recorder.poll)
+        elif self.sensors.imu:
+            self.journal.warn("no recorder after a soft reset")

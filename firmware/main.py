@@ -34,5 +34,5 @@ telemetry = Telemetry(
     escs=escs,
     modes=Modes(craft.status, craft.parameters),
 )
-links = Links(craft.main_loop, craft.settings, telemetry, board.RADIO_UART[0])
+links = Links(craft.main_loop, craft.settings, telemetry, craft.probe, board.RADIO_UART[0])
 craft.run()

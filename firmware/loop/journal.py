@@ -15,7 +15,7 @@ _CRITICAL = const(2)
 WARNING = const(4)
 INFO = const(6)
 
-_OUTBOX_LENGTH = const(8)
+_OUTBOX_LENGTH = const(16)  # the guard may change twelve gains at once
 
 
 class Journal:
@@ -25,6 +25,7 @@ class Journal:
         self.for_radio: Outbox = deque((), _OUTBOX_LENGTH)
         self.for_usb: Outbox | None = None
         self.last_fault = ""  # outlives a reset
+        self.faults = 0  # since the reset, and its own
         if machine.reset_cause() == machine.WDT_RESET:
             self.fault("watchdog reset")
         elif backup.read():
@@ -43,6 +44,7 @@ class Journal:
 
     def fault(self, text: str) -> None:
         self.last_fault = text
+        self.faults += 1
         backup.write(text)
         self._post(_CRITICAL, "Fault: " + text)
 

@@ -29,6 +29,7 @@ class Monitor:
         journal: Journal,
     ) -> None:
         self.warnings: list[str] = []  # what is wrong but does not stop a flight, the worst first
+        self.last_event = ""  # of the supervisor's, refusals aside
         self.supervisor = supervisor
         self.sensors = sensors
         self.altimeter = altimeter
@@ -60,6 +61,8 @@ class Monitor:
 
     def _report(self, event: str) -> None:
         journal, error = self.journal, self.supervisor.error
+        if event[0].isupper():
+            self.last_event = event
         if event.startswith(_FAULT):
             journal.fault(event[len(_FAULT) :] + (": " + type(error).__name__ if error else ""))
         elif event[0].islower():  # the reasons are the display's, and so have no heading

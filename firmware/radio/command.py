@@ -25,7 +25,7 @@ class Command:
         self.sender = request.sender
         self.port = port
 
-    def answer(self, result: int, reason: str = "") -> None:
+    def answer(self, result: int, reason: str = "", detail: int = 0) -> None:
         if reason:
             self.port.warn(reason)
-        self.port.send(COMMAND_ACK, (self.number, result, 0, 0) + self.sender)
+        self.port.send(COMMAND_ACK, (self.number, result, 0, detail) + self.sender)

@@ -4,6 +4,7 @@ from firmware.loop.journal import INFO
 from firmware.radio.command import ACCEPTED, DENIED, FAILED, TRY_LATER, Command
 from firmware.radio.ground_commands import GroundCommands
 from firmware.radio.mavlink import Request
+from firmware.radio.measuring import Measuring
 from firmware.radio.messages import AUTOPILOT_VERSION, AVAILABLE_MODES, PROTOCOL_VERSION
 from firmware.radio.port import Port
 from firmware.radio.streams import Streams
@@ -16,14 +17,18 @@ _SET_MESSAGE_INTERVAL = const(511)
 _REQUEST_MESSAGE = const(512)
 _REQUEST_PROTOCOL_VERSION = const(519)
 _REQUEST_AUTOPILOT_CAPABILITIES = const(520)
+_MEASURE = const(31010)  # USER_1
 
 
 class Commands:
-    def __init__(self, port: Port, streams: Streams, on_the_ground: GroundCommands) -> None:
+    def __init__(
+        self, port: Port, streams: Streams, on_the_ground: GroundCommands, measuring: Measuring
+    ) -> None:
         self.carry_on = on_the_ground.carry_on
         self.port = port
         self.streams = streams
         self.on_the_ground = on_the_ground
+        self.measuring = measuring
 
     def obey(self, request: Request) -> None:
         command = Command(request, self.port)
@@ -42,6 +47,8 @@ class Commands:
             self._send_once(command, PROTOCOL_VERSION.number)
         elif command.number == _RUN_PREARM_CHECKS:
             self._report_checks(command)
+        elif command.number == _MEASURE:
+            self.measuring.obey(command)
         elif command.number == _COMPONENT_ARM_DISARM:
             command.answer(DENIED, "use the arm switch")
         else:

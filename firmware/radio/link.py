@@ -5,6 +5,7 @@ Nothing is queued. A request is read only when there is room to answer it, and i
 
 from firmware.radio import courtesies, messages
 from firmware.radio.commands import Commands
+from firmware.radio.log_service import LogService
 from firmware.radio.mavlink import Request
 from firmware.radio.parameter_service import ParameterService
 from firmware.radio.port import Port
@@ -17,12 +18,19 @@ if TYPE_CHECKING:
 
 class Link:
     def __init__(
-        self, port: Port, streams: Streams, commands: Commands, parameters: ParameterService, outbox: "Outbox"
+        self,
+        port: Port,
+        streams: Streams,
+        commands: Commands,
+        parameters: ParameterService,
+        logs: LogService,
+        outbox: "Outbox",
     ) -> None:
         self.port = port
         self.streams = streams
         self.commands = commands
         self.parameters = parameters
+        self.logs = logs
         self.outbox = outbox
         self._answers = {
             messages.PARAM_REQUEST_READ: parameters.read,
@@ -31,6 +39,9 @@ class Link:
             messages.REQUEST_DATA_STREAM: streams.request_group,
             messages.COMMAND_INT: commands.obey,
             messages.COMMAND_LONG: commands.obey,
+            messages.LOG_REQUEST_LIST: logs.list_logs,
+            messages.LOG_REQUEST_DATA: logs.begin_data,
+            messages.LOG_REQUEST_END: logs.end,
         }
 
     def poll(self) -> bool:
@@ -77,8 +88,11 @@ class Link:
 
     def _stream(self) -> bool:
         stream = self.streams.most_due()
-        if self.parameters.is_listing() and (self.port.sequence & 7 or not stream):  # seven turns in eight
+        is_spare = self.port.sequence & 7 or not stream  # seven turns in eight
+        if is_spare and self.parameters.is_listing():
             self.parameters.list_next()
+        elif is_spare and self.logs.is_sending():
+            self.logs.send_next()
         elif stream:
             self.streams.send(stream)
         else:

@@ -7,12 +7,15 @@ from firmware.radio.calibration import Calibration
 from firmware.radio.commands import Commands
 from firmware.radio.ground_commands import GroundCommands
 from firmware.radio.link import Link
+from firmware.radio.log_service import LogService
+from firmware.radio.measuring import Measuring
 from firmware.radio.parameter_service import ParameterService
 from firmware.radio.port import BUFFER_BYTES, FASTEST_BAUD, Port
 from firmware.radio.signing import Signing
 from firmware.radio.streams import Streams
 from firmware.radio.telemetry import Telemetry
 from firmware.settings.settings import Settings
+from firmware.tick.probe import Probe
 from viper import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -23,13 +26,19 @@ class Links:
     """The one on USB exists only while a station talks there, and so costs a flight no heap."""
 
     def __init__(
-        self, main_loop: MainLoop, settings: Settings, telemetry: Telemetry, uart_number: int
+        self,
+        main_loop: MainLoop,
+        settings: Settings,
+        telemetry: Telemetry,
+        probe: "Probe | None",
+        uart_number: int,
     ) -> None:
         self.main_loop = main_loop
         self.settings = settings
         self.telemetry = telemetry
         calibration = Calibration(telemetry.status, telemetry.ahrs, settings)
         self.on_the_ground = GroundCommands(main_loop.supervisor, settings, telemetry.battery, calibration)
+        self.measuring = Measuring(probe)
         self._usb: Link | None = None
         main_loop.fast_tasks.append(self._poll_usb)
         try:
@@ -55,5 +64,6 @@ class Links:
 
     def _make_link(self, port: Port, outbox: "Outbox") -> Link:
         streams = Streams(port, self.telemetry)
-        commands = Commands(port, streams, self.on_the_ground)
-        return Link(port, streams, commands, ParameterService(port, self.settings), outbox)
+        commands = Commands(port, streams, self.on_the_ground, self.measuring)
+        logs = LogService(port, self.main_loop.supervisor, self.measuring.probe)
+        return Link(port, streams, commands, ParameterService(port, self.settings), logs, outbox)

@@ -70,6 +70,9 @@ class Parameters:
         """Of the names that begin so, with each of these endings, which stand between spaces."""
         return [self[prefix + ending] for ending in endings.split()]
 
+    def lowest(self, name: bytes) -> float:
+        return _rule(index_of(name))[_LOWEST]
+
     def changes_in_flight(self, name: bytes) -> bool:
         return _rule(index_of(name))[_CHANGE] == _IN_FLIGHT
 

@@ -1,8 +1,9 @@
 """Changes parameters safely, has them handed out, and saves them."""
 
-from time import sleep_ms, ticks_diff, ticks_ms
+from time import ticks_diff, ticks_ms
 
 from drivers.watchdog import Watchdog
+from firmware.loop.flash_work import may_write_flash
 from firmware.loop.journal import Journal
 from firmware.settings import store
 from firmware.settings.pairing import Pairing
@@ -10,17 +11,20 @@ from firmware.settings.parameters import Parameters
 from firmware.settings.restore import Restore
 from firmware.settings.tuning import Tuning
 from firmware.tick.supervisor import Supervisor
-from viper import const
+from viper import TYPE_CHECKING, const
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
 
 CALIBRATED = const(b"ACC_CALIBRATED")
 _QUIET_BEFORE_SAVE_MS = const(1000)  # changes tend to come in bursts
 _EASING_STEPS = const(20)  # a second
 _SAVING = const("saving settings")
-# The outputs keep their pulses while the chip is stopped, so a tick must first have written the stop.
-_STOP_PULSES_MS = const(10)
 
 
 class Settings:
+    before_change_in_flight: "Callable[[bytes], None]"  # the guard's
+
     def __init__(
         self,
         parameters: Parameters,
@@ -61,6 +65,7 @@ class Settings:
             return "not while armed"
 
         if armed:
+            self.before_change_in_flight(name)
             self._eased.setdefault(name, parameters[name])
             self._steps = _EASING_STEPS
         parameters[name] = value
@@ -79,6 +84,14 @@ class Settings:
         elif not armed:
             self.tuning.tune(self._present_value)
         return None
+
+    def override(self, values: "dict[bytes, float]") -> None:
+        """Gains that must hold at once. They are saved only along with some other change."""
+        for name, value in values.items():
+            self.parameters[name] = value
+            self._eased.pop(name, None)
+            self.journal.announce(name)
+        self.tuning.tune(self._present_value)
 
     def reset(self) -> None:
         """Only on the ground."""
@@ -103,13 +116,8 @@ class Settings:
 
     def save(self, force: bool = False) -> bool:
         """Write what is unsaved, unless a motor may be turning. True if it did. `force`: see the store."""
-        supervisor = self.supervisor
-        if not self.unsaved:
+        if not (self.unsaved and may_write_flash(self.supervisor, _SAVING)):
             return False
-        supervisor.veto = supervisor.veto or _SAVING  # first, so that it cannot arm after the check
-        if not supervisor.motors_stopped():
-            return False
-        sleep_ms(_STOP_PULSES_MS)
         self.unsaved = False  # even if it fails: trying for ever would ground the craft
         self.watchdog.relax()
         try:

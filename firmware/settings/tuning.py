@@ -5,6 +5,7 @@ from control.altitude_loop import AltitudeLoop
 from control.angle_loop import AngleLoop
 from control.hover import HoverEstimate
 from control.mixer import Mixer
+from control.notch import Notch
 from control.rate_loop import RateLoop
 from firmware.loop.altimeter import Altimeter
 from firmware.loop.battery import Battery
@@ -33,6 +34,7 @@ class Tuning:
         altitude_loop: AltitudeLoop,
         hover: HoverEstimate,
         angle_loop: AngleLoop,
+        notch: Notch,
         rate_loop: RateLoop,
         mixer: Mixer,
         altimeter: Altimeter,
@@ -47,6 +49,7 @@ class Tuning:
         self.altitude_loop = altitude_loop
         self.hover = hover
         self.angle_loop = angle_loop
+        self.notch = notch
         self.rate_loop = rate_loop
         self.mixer = mixer
         self.altimeter = altimeter
@@ -58,6 +61,7 @@ class Tuning:
         for axis in b"RATE_PITCH_", b"RATE_ROLL_", b"RATE_YAW_":  # x, y and z
             gains.append([value(axis + term) for term in b"P I D FF".split()])
         self.rate_loop.tune(gains, value(b"FILTER_GYRO_HZ"), value(b"FILTER_D_HZ"))
+        self.notch.tune(value(b"NOTCH_HZ"), value(b"NOTCH_WIDTH"))
         self.angle_loop.tune(value(b"ANGLE_P"), value(b"HEADING_P"))
         self.altitude_loop.tune(value(b"ALT_P"), value(b"CLIMB_P"), value(b"CLIMB_I"))
         self.guidance.tune(

@@ -1,6 +1,7 @@
 """The tick's slower work: one duty for each millisecond, in a round of 40."""
 
 from control.rate_loop import RateLoop
+from firmware.tick.black_box import BlackBox
 from firmware.tick.flight import Flight
 from firmware.tick.guidance import Guidance
 from firmware.tick.pilot import Pilot
@@ -24,10 +25,13 @@ def plan_round(
     supervisor: Supervisor,
     guidance: Guidance,
     rate_loop: RateLoop,
+    black_box: "BlackBox | None",
 ) -> "list[Duty]":
     """No duty uses the bus more than once, and none that uses it computes much, so every tick fits."""
     imu, compass, barometer = sensors.imu, sensors.compass, sensors.barometer
     at_100_hz: list[Duty] = [pilot.update, supervisor.update, flight.update, guidance.update]
+    if black_box:
+        at_100_hz.append(black_box.update)
     at_25_hz: list[list[Duty]] = [
         [compass.request if compass else None, sensors.read_compass],
         [sensors.read_barometer, barometer.convert if barometer else None],

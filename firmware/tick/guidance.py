@@ -8,6 +8,7 @@ from ahrs.slots import UP
 from control.altitude_loop import AltitudeLoop
 from control.angle_loop import AngleLoop, aim
 from control.mixer import share_out
+from control.notch import AT_HOVER, Notch, follow_throttle
 from control.slots import LEVELLING, ONE, RATE_PER_RAD_S, WANTED_PITCH, WANTED_ROLL, WANTED_YAW_RATE
 from firmware.tick.slots import (
     ARMED,
@@ -69,6 +70,7 @@ class Guidance:
         altitude: AltitudeFilter,
         altitude_loop: AltitudeLoop,
         angle_loop: AngleLoop,
+        notch: Notch,
     ) -> None:
         self.state = array("i", [0] * _STATE.size)
         self.status = status
@@ -78,6 +80,7 @@ class Guidance:
         self._height = altitude.estimate
         self.altitude_loop = altitude_loop.state
         self.angle_loop = angle_loop.state
+        self.notch = notch.state
 
     def tune(self, tilt_deg: float, rate_deg_s: float, yaw_rate_deg_s: float, climb_m_s: float) -> None:
         """What full stick asks for."""
@@ -108,3 +111,6 @@ class Guidance:
             close_throttle(ptr32(self.throttle), signals)
         share_out(signals)
         aim(ptr32(self.angle_loop), signals)
+        notch = ptr32(self.notch)
+        if notch[AT_HOVER]:
+            follow_throttle(notch, signals)

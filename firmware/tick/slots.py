@@ -40,7 +40,11 @@ HAS_BAROMETER = STATUS.add()  # likewise; the main loop winds it up
 BAROMETER_MM = STATUS.add()  # written by the main loop
 PRESSURES = STATUS.add()  # counts raw samples, modulo 256
 
+# Probe
+MEASURING = STATUS.add()  # set from the main loop, and cleared when it is over
+
 # Tick
+CLIPPED = STATUS.add()  # samples with an axis at the end of its range, since arming; at most 2^22
 NOW_US = STATUS.add()
 LONGEST_TICK_US = STATUS.add()  # in the last half second to a second
 PEAK_US = STATUS.add()

@@ -22,6 +22,7 @@ from firmware.tick.slots import (
     BATTERY_SPENT,
     BLIND_US,
     BLIND_WHEN_LOST_US,
+    CLIPPED,
     DISARMED,
     ELAPSED_MS,
     FAILSAFE,
@@ -126,6 +127,7 @@ def _consider_arming(
     elif switched_on and not refusal:
         supervisor.altitude.zero()
         state[_BATTERY] = _BATTERY_SOUND
+        status[CLIPPED] = 0
         supervisor._enter(PILOTED, "Armed")
     elif switched_on and refusal and not status[SECOND_CHANCE_MS]:
         supervisor.events.append(refusal)

@@ -12,21 +12,25 @@ from ahrs.slots import RATES, UP
 from ahrs.upward_force import add_upward_force
 from control.angle_loop import AngleLoop, hold_attitude
 from control.mixer import Mixer, mix
+from control.notch import AT_HOVER, Notch, remove_rotors
 from control.rate_loop import RateLoop, coast, hold_rates
 from control.slots import LEVELLING
 from drivers.esc import Escs, write_pulses
-from drivers.mpu6050 import Mpu6050, read_sample
-from drivers.slots import GOOD_SAMPLE, NO_SAMPLE
+from drivers.mpu6050 import Mpu6050, accel_is_clipped, read_sample
+from drivers.slots import GOOD_SAMPLE, NO_SAMPLE, SATURATED_SAMPLE
 from drivers.watchdog import Watchdog
 from firmware.tick.duties import ROUND_MS
+from firmware.tick.probe import Probe
 from firmware.tick.sensors import Sensors, judge_gyro
 from firmware.tick.slots import (
     ARMED,
     BLIND_US,
+    CLIPPED,
     DISPLAY_WAITS,
     DUTY,
     HALTED,
     LONGEST_TICK_US,
+    MEASURING,
     NOW_US,
     PEAK_US,
     PERIOD_US,
@@ -34,7 +38,7 @@ from firmware.tick.slots import (
     TICKS_MASK,
 )
 from firmware.tick.supervisor import Supervisor
-from fixed_point import larger
+from fixed_point import larger, smaller
 from viper import TYPE_CHECKING, Layout, const, inline, micropython, ptr8, ptr32
 
 if TYPE_CHECKING:
@@ -54,6 +58,7 @@ _RATES = _ARRAYS.add()
 _UP = _ARRAYS.add()
 _ALTITUDE = _ARRAYS.add()
 _ANGLE_LOOP = _ARRAYS.add()
+_NOTCH = _ARRAYS.add()
 _RATE_LOOP = _ARRAYS.add()
 _RATE_GAINS = _ARRAYS.add()
 _WIRING = _ARRAYS.add()
@@ -82,14 +87,21 @@ def _fly(tick: "Tick", arrays: ptr32, imu: Mpu6050, duties: "list[Duty]", elapse
     if seeing:
         update_attitude(ptr32(arrays[_ATTITUDE]), ptr32(arrays[_IMU_COUNTS]))
         add_upward_force(ptr32(arrays[_ALTITUDE]), ptr32(arrays[_MOTION]))
+        _count_clipping(status, sample, ptr32(arrays[_IMU_COUNTS]))
 
     # Control and mix: while disarmed too, so that the load measured then is the load in flight.
     if signals[LEVELLING]:
         hold_attitude(ptr32(arrays[_ANGLE_LOOP]), signals, rates, ptr32(arrays[_UP]))
     if seeing:
+        notch = ptr32(arrays[_NOTCH])
+        if notch[AT_HOVER]:
+            remove_rotors(notch, rates)
+            rates = notch
         hold_rates(ptr32(arrays[_RATE_LOOP]), ptr32(arrays[_RATE_GAINS]), signals, rates)
     else:
         coast(ptr32(arrays[_RATE_LOOP]), signals)
+    if status[MEASURING]:
+        tick.probe.update()
     mix(ptr32(arrays[_WIRING]), signals, ptr32(arrays[_MIXED_PULSES]))
 
     # Output what the supervisor allows.
@@ -120,6 +132,12 @@ def _judge_sample(tick: "Tick", status: ptr32, sample: int, elapsed_us: int) -> 
     seeing = judge_gyro(status, sample, elapsed_us)
     tick.supervisor.watch_gyro()
     return seeing
+
+
+@inline
+def _count_clipping(status: ptr32, sample: int, counts: ptr32) -> None:
+    if sample == SATURATED_SAMPLE or accel_is_clipped(counts):
+        status[CLIPPED] = smaller(status[CLIPPED] + 1, 1 << 22)
 
 
 @inline
@@ -154,6 +172,8 @@ def _record_load(status: ptr32, before_us: int, spent_us: int) -> None:
 class Tick:
     """`spare_duty` takes the turns that `duties` leaves free, while DISPLAY_WAITS."""
 
+    probe: Probe  # if there is one: nothing else sets MEASURING
+
     def __init__(
         self,
         status: "array[int]",
@@ -185,6 +205,7 @@ class Tick:
         ahrs: Ahrs,
         altitude: AltitudeFilter,
         angle_loop: AngleLoop,
+        notch: Notch,
         rate_loop: RateLoop,
         mixer: Mixer,
     ) -> None:
@@ -197,6 +218,7 @@ class Tick:
         arrays[_UP] = addressof(ahrs.motion[UP:])
         arrays[_ALTITUDE] = addressof(altitude.state)
         arrays[_ANGLE_LOOP] = addressof(angle_loop.state)
+        arrays[_NOTCH] = addressof(notch.state)
         arrays[_RATE_LOOP] = addressof(rate_loop.state)
         arrays[_RATE_GAINS] = addressof(rate_loop.gains)
         arrays[_WIRING] = addressof(mixer.wiring)

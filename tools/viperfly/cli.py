@@ -23,9 +23,12 @@ COMMANDS = {
     "emulate": "offer an emulated board, with USB and radio, in place of a real one",
     "param": "list, change, save and load parameters, over the radio or USB",
     "tune": "open the page that sets up and tunes a craft",
+    "autotune": "measure a hovering craft over the radio, and design its gains",
+    "analyse": "judge the vibration and propose a notch, or draw a flight's step response",
     "calibrate": "calibrate the accelerometer, compass, transmitter or ESCs",
     "record": "record raw sensors or telemetry over the radio",
-    "plot": "draw a flight log or a .tlog",
+    "log": "list and fetch the flight recorder's logs, over the radio or USB",
+    "plot": "draw a flight log, a .tlog or a log from the recorder",
 }
 
 

@@ -6,6 +6,8 @@
 
 #define FLASH_BASE 0x08000000u
 #define FLASH_SIZE 0x100000u
+#define CORE_RAM_BASE 0x10000000u
+#define CORE_RAM_SIZE 0x10000u
 #define RAM_BASE 0x20000000u
 #define RAM_SIZE 0x20000u
 #define PERIPHERAL_BASE 0x40000000u
@@ -143,6 +145,8 @@ static bool on_new_page(uc_engine *uc, uint64_t address, uc_mem_type access, uc_
         bool *holds_code = &core->holds_code[(address - RAM_BASE) / PAGE_BYTES];
         *holds_code |= access == UC_MEM_FETCH;
         entry->perms = *holds_code ? UC_PROT_ALL : UC_PROT_READ | UC_PROT_WRITE;
+    } else if (address - CORE_RAM_BASE < CORE_RAM_SIZE) {
+        entry->perms = UC_PROT_READ | UC_PROT_WRITE;
     }
     return true;
 }
@@ -167,7 +171,7 @@ static uint64_t on_peripheral_load(uc_engine *uc, uint64_t offset, unsigned size
     return core->limit = 0;
 }
 
-core_t *core_new(uint8_t *flash, uint8_t *ram, uint32_t entry) {
+core_t *core_new(uint8_t *flash, uint8_t *ram, uint8_t *core_ram, uint32_t entry) {
     core_t *core = calloc(1, sizeof(core_t));
     uc_hook hook;
     core->flash = flash;
@@ -178,6 +182,7 @@ core_t *core_new(uint8_t *flash, uint8_t *ram, uint32_t entry) {
         || uc_ctl_exits_enable(core->uc)
         || uc_mem_map_ptr(core->uc, FLASH_BASE, FLASH_SIZE, UC_PROT_READ | UC_PROT_EXEC, flash)
         || uc_mem_map_ptr(core->uc, RAM_BASE, RAM_SIZE, UC_PROT_ALL, ram)
+        || uc_mem_map_ptr(core->uc, CORE_RAM_BASE, CORE_RAM_SIZE, UC_PROT_READ | UC_PROT_WRITE, core_ram)
         || uc_mmio_map(core->uc, PERIPHERAL_BASE, PERIPHERAL_SIZE, on_peripheral_load, core, on_peripheral_store, core)
         || uc_ctl_tlb_mode(core->uc, UC_TLB_VIRTUAL)
         || uc_hook_add(core->uc, &hook, UC_HOOK_TLB_FILL, on_new_page, core, 1, 0)

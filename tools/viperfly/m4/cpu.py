@@ -14,6 +14,8 @@ FLASH_BYTES = 0x10_0000
 _IMAGE_OFFSET = 0x2_0000
 RAM_BASE = 0x2000_0000
 _RAM_BYTES = 0x2_0000
+CORE_RAM_BASE = 0x1000_0000
+CORE_RAM_BYTES = 0x1_0000
 _TEXT_BYTES = 96
 _ERROR_CODES = {ValueError: -(2**31), RuntimeError: 1 - 2**31}
 _WORD = struct.Struct("<i")
@@ -49,7 +51,7 @@ class Counters(ctypes.Structure):
 def _core() -> ctypes.PyDLL:
     core = ctypes.PyDLL(str(runtime.load().core_library))
     pointer, word = ctypes.c_void_p, ctypes.c_uint32
-    core.core_new.argtypes, core.core_new.restype = [pointer, pointer, word], pointer
+    core.core_new.argtypes, core.core_new.restype = [pointer, pointer, pointer, word], pointer
     core.core_free.argtypes = [pointer]
     core.core_run.argtypes = [pointer, ctypes.c_uint64]
     core.core_enter.argtypes = [pointer, word, word, word, word]
@@ -62,16 +64,17 @@ def _address_of(memory: bytearray) -> int:
 
 
 class Cpu:
-    """A Cortex-M4F just out of reset, with MicroPython put into `flash`."""
+    """A Cortex-M4F just out of reset, with MicroPython put into `flash`. `core_ram` outlasts it."""
 
-    def __init__(self, flash: bytearray) -> None:
+    def __init__(self, flash: bytearray, core_ram: bytearray | None = None) -> None:
         built = runtime.load()
         self._symbols = symbols = built.symbols
         flash[_IMAGE_OFFSET : _IMAGE_OFFSET + len(built.image)] = built.image
         ram = bytearray(_RAM_BYTES)
         self._flash, self._ram = memoryview(flash), memoryview(ram)
+        self._core_ram = core_ram or bytearray(CORE_RAM_BYTES)
         self._core = _core()
-        self._handle = self._core.core_new(_address_of(flash), _address_of(ram), symbols["reset"])
+        self._handle = self._core.core_new(*map(_address_of, (flash, ram, self._core_ram)), symbols["reset"])
         if not self._handle:
             raise runtime.Unavailable("Unicorn could not create a Cortex-M4")
         weakref.finalize(self, self._core.core_free, self._handle).atexit = False

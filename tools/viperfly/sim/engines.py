@@ -89,7 +89,7 @@ class M4Engine:
     """Real MicroPython on Unicorn, running whatever the chip's flash holds."""
 
     def __init__(self, mcu: Mcu) -> None:
-        self.cpu = Cpu(mcu.flash.memory)
+        self.cpu = Cpu(mcu.flash.memory, mcu.flash.core_ram)
         self.on_callback: Callable[[Timer, int, int, int], None] | None = (
             None  # channel, start ns, instructions
         )
@@ -99,7 +99,7 @@ class M4Engine:
 
     def boot(self) -> NoReturn:
         if self._used:
-            self.cpu, self._timed = Cpu(self._mcu.flash.memory), 0
+            self.cpu, self._timed = Cpu(self._mcu.flash.memory, self._mcu.flash.core_ram), 0
         self._used = True
         try:
             self._execute()

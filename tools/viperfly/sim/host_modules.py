@@ -6,7 +6,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from viperfly import onboard
-from viperfly.m4.cpu import FLASH_BASE, RAM_BASE
+from viperfly.m4.cpu import CORE_RAM_BASE, FLASH_BASE, RAM_BASE
 from viperfly.sim.chip import mcu as chip
 from viperfly.sim.chip import pins, timers
 
@@ -257,6 +257,8 @@ def modules(mcu: chip.Mcu, callbacks: Callbacks) -> dict[str, Any]:
             raise KeyboardInterrupt
 
     def bytearray_at(address: int, length: int) -> memoryview:
+        if address >= CORE_RAM_BASE:
+            return memoryview(mcu.flash.core_ram)[address - CORE_RAM_BASE :][:length]
         return memoryview(mcu.flash.memory)[address - FLASH_BASE :][:length]
 
     pin, addresses = bound(_Pin), _Addresses(mcu)

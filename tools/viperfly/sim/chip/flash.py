@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 
-from viperfly.m4.cpu import FLASH_BASE, FLASH_BYTES
+from viperfly.m4.cpu import CORE_RAM_BYTES, FLASH_BASE, FLASH_BYTES
 from viperfly.m4.script import disk_control, disk_image
 from viperfly.sim import noise
 from viperfly.sim.clock import MS, SECOND, US, Clock, Interrupt
@@ -39,6 +39,7 @@ class Flash:
 
     def __init__(self, clock: Clock, memory: bytearray, seed: int) -> None:
         self.memory = memory
+        self.core_ram = bytearray(noise.stream(seed, "core ram").bytes(CORE_RAM_BYTES))  # no reset clears it
         self.on_operation: Callable[[], None] = lambda: None  # called while the bytes are torn
         self._clock = clock
         self._random = noise.stream(seed, "flash")
@@ -54,7 +55,7 @@ class Flash:
     def reset(self) -> None:
         self._control = _LOCK
         self._keys_seen = 0
-        self._cache: tuple[int, bytearray] | None = None
+        self._cache: tuple[int, memoryview] | None = None
         self._erased = False  # the cached sector
         self._written_ns = self.stalled_ms = 0
 
@@ -94,7 +95,7 @@ class Flash:
         self.stalled_ms += max(duration_ns // MS - 1, 0)
         self.memory[span] = new
 
-    # The filesystem's blocks pass through a cache of one sector.
+    # The filesystem's blocks pass through a cache of one sector, in the core-coupled RAM.
 
     def read_blocks(self, block: int, buffer: memoryview) -> None:
         for done in range(0, len(buffer), _BLOCK_BYTES):
@@ -112,7 +113,9 @@ class Flash:
             sector, offset = self._locate(block * _BLOCK_BYTES + done)
             if not self._cache or self._cache[0] != sector:
                 self.flush()
-                self._cache = sector, self.memory[slice(*_SECTOR_STARTS[sector : sector + 2])]
+                content = self.memory[slice(*_SECTOR_STARTS[sector : sector + 2])]
+                self._cache = sector, memoryview(self.core_ram)[: len(content)]
+                self._cache[1][:] = content
             self._cache[1][offset : offset + _BLOCK_BYTES] = data[done : done + _BLOCK_BYTES]
         self._written_ns = self._clock.now_ns
 
