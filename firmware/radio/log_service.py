@@ -28,7 +28,7 @@ class LogService:
             return
         logs = archive.records()
         for log_id in range(first, min(last + 1, len(logs))):
-            self.port.send(LOG_ENTRY, (0, len(Ulog(logs[log_id])), log_id, len(logs), len(logs) - 1))
+            self.port.send(LOG_ENTRY, (0, Ulog(logs[log_id]).length, log_id, len(logs), len(logs) - 1))
         if not logs:
             self.port.send(LOG_ENTRY, (0, 0, 0, 0, 0))
 
@@ -44,7 +44,7 @@ class LogService:
             if log_id != self._id or not self._log:
                 logs = archive.records()
                 self._log = Ulog(logs[log_id]) if log_id < len(logs) else None
-            length = len(self._log) if self._log else 0
+            length = self._log.length if self._log else 0
         self._id, self._next, self._end = log_id, start, min(start + count, length)
         if not self.is_sending():
             self.port.send(LOG_DATA, (start, log_id, 0, b""))

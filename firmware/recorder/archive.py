@@ -3,6 +3,7 @@
 from drivers.flash import erase, is_blank, is_unclaimed, program, view
 from drivers.spare_ram import PART_BYTES
 from firmware.recorder import record
+from firmware.tick.black_box import MATTERS
 from viper import const
 
 _SECTOR = const(0x08080000)
@@ -18,7 +19,7 @@ def records() -> "list[bytearray]":
 def save(new: bytearray, spares: "list[bytearray]") -> "str | None":
     """Returns what went wrong, if anything. May stop the chip for 2 s, so never while a motor may turn.
 
-    A full sector must be erased whole. The records most worth keeping wait in `spares` meanwhile.
+    A full sector must be erased whole. The newest records that matter wait in `spares` meanwhile.
     """
     if not is_unclaimed(_SECTOR):
         return "flash is in use"
@@ -28,9 +29,12 @@ def save(new: bytearray, spares: "list[bytearray]") -> "str | None":
     while address < _END and not is_blank(address, PART_BYTES):
         address += PART_BYTES
     if address == _END:
-        for spare, kept in zip(spares, sorted(older, key=record.worth, reverse=True)):
-            spare[:PART_BYTES] = kept
-            due.append(spare)
+        for old in reversed(older):
+            if old[MATTERS] and spares:
+                due.append(spares.pop())
+                due[-1][:] = old
+            elif old[MATTERS] > new[MATTERS]:  # no test on the bench pushes a flight out
+                return "full of flights"
         address = _SECTOR
         erase(address)
     for one in due:
