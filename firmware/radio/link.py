@@ -41,6 +41,7 @@ class Link:
             messages.COMMAND_LONG: commands.obey,
             messages.LOG_REQUEST_LIST: logs.list_logs,
             messages.LOG_REQUEST_DATA: logs.begin_data,
+            messages.LOG_ERASE: logs.refuse_erasing,
             messages.LOG_REQUEST_END: logs.end,
         }
 

@@ -49,6 +49,10 @@ class LogService:
         if not self.is_sending():
             self.port.send(LOG_DATA, (start, log_id, 0, b""))
 
+    def refuse_erasing(self, _request: Request) -> None:
+        """An open link is anyone's, and the recorder makes room by itself."""
+        self.port.warn("logs: not erased; new ones replace them")
+
     def end(self, _request: "Request | None") -> None:
         self._log, self._end = None, 0
 
