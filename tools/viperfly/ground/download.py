@@ -10,29 +10,37 @@ _PIECE_BYTES = 90
 _PAUSE_S = 0.9  # longer than a half-duplex radio waits for its turn
 
 
+class Gone(UserError):
+    """The craft has less under that id than was asked for."""
+
+
 def download(link: Link, log_id: int, length: int, on_progress: Callable[[int, int], None]) -> bytes:
     """The first `length` bytes. `on_progress` hears how many of how many have come."""
     content = bytearray(length)
     missing = set(range(0, length, _PIECE_BYTES))
 
-    def take(message: Message) -> bool:
-        if message.get_type() != "LOG_DATA" or message.id != log_id:
-            return False
-        if message.ofs in missing:
+    def is_piece(message: Message) -> bool:
+        return bool(message.get_type() == "LOG_DATA" and message.id == log_id)
+
+    def take(message: Message) -> None:
+        if is_piece(message) and message.ofs in missing:
             wanted = min(_PIECE_BYTES, length - message.ofs)
             if message.count < wanted:
-                raise UserError("the craft no longer has that data: it has restarted, or flown again")
+                raise Gone("the craft no longer has that data: it has restarted, or flown again")
             content[message.ofs : message.ofs + wanted] = message.data[:wanted]
             missing.remove(message.ofs)
             on_progress(max(length - len(missing) * _PIECE_BYTES, 0), length)
-        return True
 
-    while missing:
-        start, end = _next_span(missing)
-        request = mavlink.MAVLink_log_request_data_message(SYSTEM, COMPONENT, log_id, start, end - start)
-        piece: Message | None = link.exchange(request, "send its data", take)
-        while piece and missing and piece.ofs + _PIECE_BYTES != end:
-            piece = next(filter(take, link.messages(_PAUSE_S)), None)
+    link.listeners.append(take)  # it also hears the pieces that `exchange` lets pass
+    try:
+        while missing:
+            start, end = _next_span(missing)
+            request = mavlink.MAVLink_log_request_data_message(SYSTEM, COMPONENT, log_id, start, end - start)
+            piece: Message | None = link.exchange(request, "send its data", is_piece)
+            while piece and end - _PIECE_BYTES in missing:
+                piece = next(filter(is_piece, link.messages(_PAUSE_S)), None)
+    finally:
+        link.listeners.remove(take)
     return bytes(content)
 
 

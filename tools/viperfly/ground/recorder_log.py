@@ -17,7 +17,6 @@ from viperfly.recordings.source import opened
 
 HEAD_BYTES = 180  # of a file's start: they hold its `Head`
 RATE_HZ = 100
-STICKS = ("stick_roll", "stick_pitch", "stick_throttle", "stick_yaw")
 
 _TOPIC = "viperfly"
 _DEFINITIONS_BYTES = 1024
@@ -93,8 +92,8 @@ def _named(fields: dict[str, Floats]) -> dict[str, Floats]:
     for index, name in enumerate(("roll_sp", "pitch_sp")):
         wanted_deg = fields[f"target_half_deg[{index}]"] / 2
         named[name] = np.where(fields["mode"] == _FIRMWARE.RATE_MODE, np.nan, wanted_deg)
-    for index, stick in enumerate(STICKS):
-        named[stick] = fields[f"stick_percent[{index}]"] / 100
+    for index, stick in enumerate(("roll", "pitch", "throttle", "yaw")):
+        named[f"stick_{stick}"] = fields[f"stick_percent[{index}]"] / 100
         named[f"m{index + 1}"] = 1000 + 5 * fields[f"motor_half_percent[{index}]"]
     named["armed"] = np.isin(fields["state"], (_FIRMWARE.PILOTED, _FIRMWARE.FAILSAFE)).astype(float)
     named["airborne"] = np.isin(fields["phase"], (_CONTROL.FLYING, _CONTROL.MAYBE_LANDED)).astype(float)
