@@ -18,6 +18,8 @@ _ANGLES = {"roll": "roll (deg)", "pitch": "pitch (deg)", "yaw": "heading (deg)"}
 _RATES = {f"{axis}_rate": f"{axis} rate (deg/s)" for axis in _ANGLES}
 _PANELS = {**_ANGLES, **_RATES, "alt": "altitude (m)"}
 _MOTORS = ("m1", "m2", "m3", "m4")
+_STICKS = ("stick_roll", "stick_pitch", "stick_throttle", "stick_yaw")
+_GROUPS = {"motors (us)": _MOTORS, "sticks (-1 to 1)": _STICKS}
 COLUMNS = (*(name + suffix for name in _PANELS for suffix in _STYLES), *_MOTORS, "armed")
 
 
@@ -28,7 +30,7 @@ def panels(columns: Mapping[str, NDArray[np.float64]]) -> list[str]:
         for name in _PANELS
         if any(name + suffix in columns for suffix in (["_sp"] if name in _RATES else _STYLES))
     ]
-    return names + ["motors"] * any(name in columns for name in _MOTORS)
+    return names + [label for label, group in _GROUPS.items() if any(name in columns for name in group)]
 
 
 def draw(columns: Mapping[str, NDArray[np.float64]], title: str, path: Path) -> None:
@@ -46,11 +48,13 @@ def draw(columns: Mapping[str, NDArray[np.float64]], title: str, path: Path) -> 
                 line = np.insert(time_s, wraps, time_s[wraps]), np.insert(values, wraps, np.nan)
                 panel.plot(*line, dashes, color=colour, linewidth=1, label=label)
                 panel.plot(time_s[wraps], values[wraps], ".", color=colour, markersize=1)
-        for motor in _MOTORS:
-            if name == "motors" and motor in columns:
-                pulses_us = np.where(columns[motor] > 0, columns[motor], np.nan)
-                panel.plot(time_s, pulses_us, linewidth=0.6, label=motor)
-        panel.set_ylabel(_PANELS.get(name, "motors (us)"))
+        for member in filter(columns.__contains__, _GROUPS.get(name, ())):
+            if member in _MOTORS:
+                pulses_us = np.where(columns[member] > 0, columns[member], np.nan)
+                panel.plot(time_s, pulses_us, linewidth=0.6, label=member)
+            else:
+                panel.plot(time_s, columns[member], linewidth=1, label=member.removeprefix("stick_"))
+        panel.set_ylabel(_PANELS.get(name, name))
         if "armed" in columns:
             edges = panel.get_xaxis_transform()
             panel.fill_between(time_s, 0, 1, where=columns["armed"] < 1, color="0.92", transform=edges)
