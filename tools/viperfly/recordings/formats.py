@@ -15,20 +15,29 @@ from viperfly.recordings.table import Table
 _TLOG = re.compile(b"\0.{7}[\xfd\xfe]", re.DOTALL)  # a stamp, and the start of a frame
 
 
+def first_bytes(path: Path, count: int = 16) -> bytes:
+    """Unpacked, if it is gzipped."""
+    if path.exists() and not path.is_file():
+        raise UserError(f"{path} is not a file: give one recording")
+    with contextlib.suppress(EOFError), opened(path) as data:
+        return data.read(count)
+    return b""
+
+
+def is_tlog(path: Path, start: bytes) -> bool:
+    return bool(_TLOG.match(start)) or path.name.lower().removesuffix(".gz").endswith(".tlog")
+
+
 def open_source(
     path: Path, needed: Collection[str], optional: Collection[str], chosen: Mapping[str, str]
 ) -> Source:
-    if path.exists() and not path.is_file():
-        raise UserError(f"{path} is not a file: give one recording")
-    start = b""
-    with contextlib.suppress(EOFError), opened(path) as data:
-        start = data.read(16)
+    start = first_bytes(path)
     source: Source
     if start.startswith(ulog.MAGIC):
         source = ulog.Px4Log(path)
     elif start.removeprefix(codecs.BOM_UTF8).startswith((dataflash.MAGIC, dataflash.TEXT_MAGIC)):
         source = dataflash.ArduPilotLog(path, is_text=not start.startswith(dataflash.MAGIC))
-    elif _TLOG.match(start) or ".tlog" in path.name.lower().removesuffix(".gz")[-5:]:
+    elif is_tlog(path, start):
         source = TelemetryLog(path)
     else:
         return Table(path, needed, optional, chosen)

@@ -24,6 +24,7 @@ _UNITS = {
     "SCALED_IMU": _SCALED,
     "RAW_IMU": _SCALED,  # as ArduPilot fills it in; viperfly sends its chips' counts
 }
+IMU_MESSAGES = tuple(_UNITS)
 _SAMPLED_MESSAGES = 1000
 _CHUNK_BYTES = 1 << 16
 
