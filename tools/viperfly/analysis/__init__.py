@@ -1,0 +1,1 @@
+"""What `viperfly analyse` finds in recordings and flight logs."""
