@@ -28,7 +28,7 @@ SURPLUS_MM_S2 = SIGNALS.add()  # the force that is felt, less that
 BORNE_MM_S2 = SIGNALS.add()  # and less what drag could add: something solid bears the rest
 DRAG_HINT_MM_S = SIGNALS.add()  # by how much the drag puts the climb rate higher than its estimate; or 0
 OSCILLATING = SIGNALS.add()  # a bit for each axis, until the main loop clears it
-STIRRED = SIGNALS.add()  # the sticks are on the move
+STIRRING = SIGNALS.add()  # how far what is wanted has moved in the last 0.3 s
 EXCITED = SIGNALS.add()  # the probe is adding torques
 
 # From stage to stage.

@@ -19,7 +19,7 @@ from control.slots import (
     RATE_PER_RAD_S,
     RATE_SUMS,
     SMOOTH_RATES,
-    STIRRED,
+    STIRRING,
     SUMMED,
     SURPLUS_MM_S2,
     TARGETS,
@@ -41,7 +41,7 @@ _REVERSALS = _STATE.add(3)  # _PER_REVERSAL for each, less 1 a step
 _SINCE_REVERSAL = _STATE.add(3)  # steps
 
 _DEG_S = const(RATE_PER_RAD_S * 10 // 573)
-_STIRRING = const(ONE // 6)  # 10 degrees, or 10 deg/s
+_STILL = const(ONE // 6)  # 10 degrees, or 10 deg/s
 _COS_30_DEG = const(14189)
 _COS_70_DEG = const(5604)
 _RUNAWAY_RATE = const(300 * _DEG_S)
@@ -61,7 +61,7 @@ def watch_sticks(state: ptr32, signals: ptr32) -> None:
         change = signals[WANTED_ROLL + axis] - state[_USUAL_WANTS + axis]
         state[_USUAL_WANTS + axis] += change >> 5
         stirring += absolute(change)
-    signals[STIRRED] = int(stirring > _STIRRING)
+    signals[STIRRING] = stirring
 
 
 @inline
@@ -71,7 +71,7 @@ def _cannot_level(state: ptr32, signals: ptr32, up_z: int) -> bool:
     gaining = alignment > state[_BEST_ALIGNMENT] + 64
     if gaining or not state[_CRASH_MS]:
         state[_BEST_ALIGNMENT] = alignment
-    far = up_z < _COS_70_DEG or (alignment < _COS_30_DEG and signals[STIRRED] == 0)
+    far = up_z < _COS_70_DEG or (alignment < _COS_30_DEG and signals[STIRRING] <= _STILL)
     return False if gaining else signals[LEVELLING] > 0 and signals[PHASE] != ON_GROUND and far
 
 
@@ -86,7 +86,7 @@ def _spins_away(state: ptr32, signals: ptr32) -> bool:
     for axis in range(3):
         state[_USUAL_RATES + axis] += (signals[SMOOTH_RATES + axis] - state[_USUAL_RATES + axis]) >> 3
         turning += absolute(state[_USUAL_RATES + axis])
-    return turning > state[_FASTEST_ASKED] + _RUNAWAY_RATE and signals[STIRRED] == 0
+    return turning > state[_FASTEST_ASKED] + _RUNAWAY_RATE and signals[STIRRING] <= _STILL
 
 
 @inline
@@ -118,7 +118,7 @@ def forget_crash(state: ptr32) -> None:
 @inline
 def watch_oscillation(state: ptr32, signals: ptr32) -> None:
     """A rate's error swings from side to side, in flight, and the sticks are not the cause."""
-    large = _LARGE_SWING << 2 * signals[EXCITED]
+    large = _LARGE_SWING * 8 if signals[EXCITED] else _LARGE_SWING
     axis = 0
     while axis < 3:
         # A mean, or the rotors' shaking would pass for something slow.
@@ -128,7 +128,7 @@ def watch_oscillation(state: ptr32, signals: ptr32) -> None:
         state[_SINCE_REVERSAL + axis] += 1
         if absolute(error) > large:
             if signals[PHASE] == FLYING and opposite(error, state[_SWING + axis]):
-                if not signals[STIRRED] or state[_SINCE_REVERSAL + axis] <= _QUICKER_THAN_HANDS:
+                if signals[STIRRING] <= _STILL or state[_SINCE_REVERSAL + axis] <= _QUICKER_THAN_HANDS:
                     reversals += _PER_REVERSAL
                 state[_SINCE_REVERSAL + axis] = 0
             state[_SWING + axis] = error

@@ -22,6 +22,7 @@ from viperfly.ground.port import KNOCK
 from viperfly.rotation import from_angles, multiply
 from viperfly.sim.clock import SECOND
 from viperfly.sim.operator import POSES_DEG
+from viperfly.sim.virtual_port import VirtualPort
 
 _STEP_S = 0.02
 _REACTION_S = 0.4
@@ -45,33 +46,6 @@ _STICK_MOVES = {
     "Turn the arm switch on": {"arm": 1},
     "Turn the arm switch off": {"arm": -1},
 }
-
-
-class VirtualPort:
-    """The ground radio's serial port. Waiting on it is what moves the simulation on."""
-
-    name = "the simulated radio"
-
-    def __init__(self, simulation):
-        self._simulation = simulation
-        self._radio = simulation.world.radio
-        self._radio.receive()  # nobody was listening
-
-    def now_s(self):
-        return self._simulation.time_s
-
-    def read(self, timeout_s):
-        end_s = self.now_s() + timeout_s
-        while True:
-            self._simulation.run_for(_STEP_S)
-            if (data := self._radio.receive()) or self.now_s() >= end_s:
-                return data
-
-    def write(self, data):
-        self._radio.send(data)
-
-    def close(self):
-        pass
 
 
 class VirtualUsb(VirtualPort):

@@ -47,6 +47,7 @@ class Settings:
         self._changed_ms = ticks_ms()
         self._eased: dict[bytes, float] = {}  # what the loops have, while they lag behind a change
         self._steps = 0
+        self._overridden: dict[bytes, float] = {}  # setting one of these, even as it is, has it saved
         self._set_up()
 
     def veto(self) -> "str | None":
@@ -57,7 +58,7 @@ class Settings:
         """Returns the reason if the change is refused."""
         parameters = self.parameters
         objection = parameters.objection(name, value)
-        if objection or value == parameters[name]:
+        if objection or (value == parameters[name] and name not in self._overridden):
             return objection
         self.supervisor.veto = _SAVING  # first, so that it cannot arm between the check and the change
         in_flight, armed = parameters.changes_in_flight(name), self.supervisor.armed()
@@ -87,6 +88,7 @@ class Settings:
 
     def override(self, values: "dict[bytes, float]") -> None:
         """Gains that must hold at once. They are saved only along with some other change."""
+        self._overridden.update(values)
         for name, value in values.items():
             self.parameters[name] = value
             self._eased.pop(name, None)
@@ -118,6 +120,7 @@ class Settings:
         """Write what is unsaved, unless a motor may be turning. True if it did. `force`: see the store."""
         if not (self.unsaved and may_write_flash(self.supervisor, _SAVING)):
             return False
+        self._overridden.clear()
         self.unsaved = False  # even if it fails: trying for ever would ground the craft
         self.watchdog.relax()
         try:

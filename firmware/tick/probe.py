@@ -1,7 +1,8 @@
 """Measures the craft for the ground: its vibration, or how one axis answers its motors.
 
-For an axis it adds a repeating pattern of small torques, and sums what the motors were told and what the
-gyro felt over the repeats. Everything that ends a measurement is judged here, in each tick.
+For an axis it adds a repeating pattern of small torques, and sums what the motors were told and how the
+gyro answered over the repeats. Changes in rate are summed, since the rate itself would jump at each pause.
+Everything that ends a measurement is judged here, in each tick.
 """
 
 from array import array
@@ -22,7 +23,7 @@ from firmware.tick.slots import (
     STICK_THROTTLE,
     STICK_YAW,
 )
-from fixed_point import absolute, rounded_shift, smaller
+from fixed_point import absolute, smaller
 from viper import Layout, const, inline, micropython, ptr8, ptr32
 
 # Values of MEASURING: 0 for nothing, 1 to 3 for the axes x, y and z, and this.
@@ -44,6 +45,7 @@ COUNTED = _STATE.add()  # milliseconds of an axis, or samples of vibration
 LEASE_MS = _STATE.add()  # the station winds it up
 _TIME_MS = _STATE.add()  # in the pattern; behind COUNTED until the craft has settled into it
 _TORQUE = _STATE.add()
+_RATE = _STATE.add()  # smoothed, in quarter counts
 
 SAMPLES = const(1100)
 SAMPLE_BYTES = const(12)  # gyro and accelerometer, in counts
@@ -51,7 +53,8 @@ SAMPLE_BYTES = const(12)  # gyro and accelerometer, in counts
 STEP_MS = const(8)
 STEPS = const(255)
 ROW_MS = const(4)
-ROW_BYTES = const(4)  # the sums of the torque, in microseconds of pulse, and of the gyro's counts
+ROW_BYTES = const(4)  # the sums of the torque, in microseconds of pulse, and of the changes in _RATE
+SMOOTHING_BITS = const(2)  # or the rotors' shaking would fold into the rows
 ROWS = const(2 * STEPS * STEP_MS // ROW_MS)  # two rounds of the pattern: what differs between them is noise
 AXIS_MS = const(2 * ROWS * ROW_MS)
 _PATTERN = const(SAMPLES * SAMPLE_BYTES)  # where it stands in the buffer, clear of both kinds of data
@@ -59,7 +62,8 @@ _PATTERN = const(SAMPLES * SAMPLE_BYTES)  # where it stands in the buffer, clear
 _SETTLING_MS = const(500)
 _LEVELLING_MS = const(800)  # after the sticks are let go
 _CENTRED = const(100)
-_COS_15_DEG = const(15826)  # Q14
+_COS_8_DEG = const(16225)  # Q14
+_COS_15_DEG = const(15826)
 
 
 @inline
@@ -102,12 +106,18 @@ def _excite(state: ptr32, status: ptr32, signals: ptr32, buffer: ptr8, motion: p
     elif time_ms >= state[COUNTED] - _SETTLING_MS:
         if motion[UP + 2] < _COS_15_DEG:
             return TILTED
-        torque = smaller(state[_TORQUE], signals[HOVER] // 3)
+        if motion[UP + 2] < _COS_8_DEG:  # a wobble must not be fed
+            state[_TIME_MS] = state[COUNTED] - _SETTLING_MS
+            return UNDER_WAY
+        signals[EXCITED] = 1
+        torque = smaller(state[_TORQUE], signals[HOVER] >> 1)
         signals[TORQUES + axis] += torque if buffer[_PATTERN + time_ms // STEP_MS % STEPS] else -torque
+        change = ((motion[RATES + axis] >> 2) - state[_RATE]) >> SMOOTHING_BITS
+        state[_RATE] += change
         if time_ms >= state[COUNTED]:
             at = (axis * ROWS + time_ms // ROW_MS % ROWS) * ROW_BYTES
             _add_word(buffer, at, sent_us)
-            _add_word(buffer, at + 2, rounded_shift(motion[RATES + axis], 4))
+            _add_word(buffer, at + 2, change)
             state[COUNTED] = state[_TIME_MS]
     return UNDER_WAY if state[COUNTED] < AXIS_MS else DONE
 
@@ -162,6 +172,7 @@ class Probe:
         status = ptr32(self.status)
         buffer = ptr8(self.buffer)
         signals = ptr32(self.signals)
+        signals[EXCITED] = 0
         if status[MEASURING] == VIBRATION:
             outcome = _take_sample(state, status, buffer, ptr32(self.counts))
         else:
@@ -169,7 +180,6 @@ class Probe:
                 ptr32(self.mixer.wiring), ptr32(self.mixer.pulses_us), status[MEASURING] - 1
             )
             outcome = _excite(state, status, signals, buffer, ptr32(self.motion), sent_us)
-            signals[EXCITED] = int(outcome == UNDER_WAY)
         if outcome != UNDER_WAY:
             state[OUTCOME] = outcome
-            status[MEASURING] = 0
+            status[MEASURING] = signals[EXCITED] = 0

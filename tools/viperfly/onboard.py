@@ -7,7 +7,9 @@ and `ahrs` and `control` are also the names of unrelated packages.
 import ast
 import builtins
 import functools
+import importlib
 import itertools
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -120,6 +122,16 @@ class Importer:
             for leaf in names:
                 self.load(f"{name}.{leaf}")
         return module if names else self.load(top)
+
+
+def library(name: str) -> Any:
+    """An installed package, past a checkout's own `ahrs` and `control` folders."""
+    search_path = sys.path
+    sys.path = [entry for entry in sys.path if Path(entry).resolve() != ROOT.resolve()]
+    try:
+        return importlib.import_module(name)
+    finally:
+        sys.path = search_path
 
 
 @functools.cache

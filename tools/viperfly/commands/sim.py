@@ -23,7 +23,6 @@ from viperfly.sim.summary import Summary
 from viperfly.thinning import Thinned
 from viperfly.usb.board_file import board_source
 
-_HALF_DUPLEX_BAUD = 19200
 _BLOCK_S = 5  # of the log, held in memory at a time
 
 
@@ -98,7 +97,7 @@ def run(arguments: argparse.Namespace) -> None:
     ):
         if arguments.log:
             readers.append(files.enter_context(log_writer.writing(arguments.log)))
-        simulation.world.radio.half_duplex = plan.parameters.get("RADIO_BAUD", math.inf) <= _HALF_DUPLEX_BAUD
+        simulation.world.radio.match_baud(plan.parameters)
         output = _Output(simulation, readers)
         started_s = time.perf_counter()
         if serving:

@@ -1,10 +1,7 @@
 """Other open attitude filters, each turned to answer in east-north-up."""
 
 import dataclasses
-import importlib
-import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,15 +19,10 @@ _STILL_RAD_S = np.radians(2)
 
 
 def _library(name: str) -> Any:
-    """Import from the installed packages, past the checkout's own `ahrs` folder."""
-    search_path = sys.path
-    sys.path = [entry for entry in sys.path if Path(entry).resolve() != onboard.ROOT.resolve()]
     try:
-        return importlib.import_module(name)
+        return onboard.library(name)
     except ImportError:
         raise UserError(f"the comparison needs {name}: pip install 'viperfly[compare]'") from None
-    finally:
-        sys.path = search_path
 
 
 def without_bias(samples: Samples) -> Samples:

@@ -12,7 +12,7 @@ from viperfly import onboard
 from viperfly.errors import UserError
 from viperfly.ground.download import download
 from viperfly.ground.frames import mavlink
-from viperfly.ground.guide import Guide
+from viperfly.ground.guide import Narrator
 from viperfly.ground.link import Link, Refused, command_message
 from viperfly.ground.settings import Settings
 
@@ -44,10 +44,10 @@ class ImuCapture:
 
 
 class NotBegun(UserError):
-    """The craft is not yet hovering in altitude hold."""
+    """The craft is not yet in a level hover, in altitude hold."""
 
 
-def imu(link: Link, guide: Guide) -> ImuCapture:
+def imu(link: Link, guide: Narrator) -> ImuCapture:
     """A little over a second of every sample."""
     rate_hz = round(Settings(link).fetch("LOOP_RATE_HZ"))
     with probing(link):
@@ -83,7 +83,7 @@ def measure(
             if outcome in (PROBE.DONE, PROBE.DONE_ON_THE_GROUND):
                 return outcome, count
             if outcome != PROBE.UNDER_WAY:
-                kind = NotBegun if outcome == PROBE.NOT_HOVERING and not count else UserError
+                kind = NotBegun if outcome in (PROBE.NOT_HOVERING, PROBE.TILTED) and not count else UserError
                 raise kind(_ENDINGS.get(outcome, "the craft ended the measurement"))
             if count > counted:
                 counted, counted_s = count, link.now_s()
@@ -104,7 +104,7 @@ def _reports(link: Link, job: int) -> Iterator[tuple[int, int]]:
             yield answer.result_param2 >> 8, answer.result_param2 & 0xF
 
 
-def fetch(link: Link, length: int, guide: Guide) -> NDArray[np.float64]:
+def fetch(link: Link, length: int, guide: Narrator) -> NDArray[np.float64]:
     """The words at the start of the probe's buffer."""
     with guide.progress("bytes") as on_progress:
         return np.frombuffer(download(link, _BUFFER_ID, length, on_progress), "<i2").astype(float)

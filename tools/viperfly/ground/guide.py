@@ -1,4 +1,4 @@
-"""How a calibration talks to the person: at the terminal, through `viperfly.console`, or on the page."""
+"""How a calibration or autotune talks to the person: through `viperfly.console`, or on the page."""
 
 import contextlib
 import queue
@@ -12,16 +12,18 @@ from viperfly.errors import UserError
 _UNWATCHED_S = 15.0
 
 
-class Guide(Protocol):
-    """`meanwhile` is called over and over until the answer comes, to keep the link served."""
-
+class Narrator(Protocol):
     def say(self, text: str) -> None: ...
+
+    def progress(self, unit: str) -> contextlib.AbstractContextManager[Callable[[int, int], None]]: ...
+
+
+class Guide(Narrator, Protocol):
+    """`meanwhile` is called over and over until the answer comes, to keep the link served."""
 
     def ask(self, question: str, meanwhile: Callable[[], None]) -> str: ...
 
     def confirm(self, question: str, meanwhile: Callable[[], None]) -> None: ...
-
-    def progress(self, unit: str) -> contextlib.AbstractContextManager[Callable[[int, int], None]]: ...
 
 
 class Dialogue:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from viperfly import parameters
 from viperfly.quality.plans import HOVERING_S, Rig
 from viperfly.rotation import Vector
 from viperfly.sim import noise
@@ -43,7 +44,9 @@ def loop_gain(rig: Rig, axis: str, rate_mode: bool) -> tuple[NDArray[np.float64]
     steps = _SETTLING_STEPS + _PERIODS * _PERIOD_STEPS
     phases = noise.stream(rig.seed, "sines").uniform(0, 2 * math.pi, len(_CYCLES))
     angles = 2 * math.pi * np.outer(np.arange(steps), _CYCLES) / _PERIOD_STEPS
-    added = _AMPLITUDE * np.sin(angles + phases).sum(axis=1)
+    gain = parameters.find(f"RATE_{axis.upper()}_P")
+    softness = min(rig.parameters.get(gain.name, gain.default) / gain.default, 1)  # or it would turn over
+    added = softness * _AMPLITUDE * np.sin(angles + phases).sum(axis=1)
     pattern = _PATTERNS[axis]
     received: list[float] = []
 

@@ -23,7 +23,7 @@ from viperfly.usb import board_file
 
 _BUILT_IN = Path(__file__).parent / "scenarios"
 _LONGEST_S = 86_400
-_AIRFRAME_RANGES = {
+AIRFRAME_RANGES = {
     "mass": (0.3, 4),
     "inertia": (0.3, 5),
     "thrust": (0.1, 4),
@@ -80,7 +80,7 @@ def parse(document: Mapping[str, Any], folder: Path = Path()) -> Scenario:
     """`folder` is where to look for a board file."""
     _table(document, "the scenario", ("duration", "uptime", *_TABLES, "event"))
     duration_s = _number(document.get("duration"), "duration", 0.01, _LONGEST_S)
-    airframe = _table(document.get("airframe", {}), "airframe", _AIRFRAME_RANGES)
+    airframe = _table(document.get("airframe", {}), "airframe", AIRFRAME_RANGES)
     ground = _table(document.get("ground", {}), "ground", ("slope_deg",))
     events = document.get("event", [])
     if not isinstance(events, list):
@@ -95,7 +95,7 @@ def parse(document: Mapping[str, Any], folder: Path = Path()) -> Scenario:
         _number(document.get("uptime", 0), "uptime", 0, 1e9),
         Variation(
             **{
-                key: _number(value, f"airframe.{key}", *_AIRFRAME_RANGES[key])
+                key: _number(value, f"airframe.{key}", *AIRFRAME_RANGES[key])
                 for key, value in airframe.items()
             }
         ),

@@ -6,7 +6,7 @@ Their serial ports run at whatever speed the board's does. docs/radio.md gives t
 import functools
 import itertools
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 from viperfly.sim import noise
 from viperfly.sim.chip.uart import Uart
@@ -17,6 +17,7 @@ _PACKET_NS = 19 * MS
 _PACKET_BYTES = 114
 _PACKETS_A_TURN = 6
 _BUFFER_BYTES = 1024
+_HALF_DUPLEX_BAUD = 19200
 _HALF_DUPLEX_DELAY_NS = (4 * MS, 80 * MS)
 _UNREAD_BYTES = 1 << 20
 
@@ -76,6 +77,10 @@ class Radio:
     def backlog_bytes(self) -> int:
         """What `send` was given that has not yet crossed the ground's serial port."""
         return len(self._unsent)
+
+    def match_baud(self, parameters: Mapping[str, float]) -> None:
+        """A craft that is set up for a slow link has HC-12s."""
+        self.half_duplex = parameters.get("RADIO_BAUD", 57600) <= _HALF_DUPLEX_BAUD
 
     def send(self, data: bytes) -> None:
         """From the ground to the craft."""

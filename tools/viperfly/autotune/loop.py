@@ -1,0 +1,110 @@
+"""The board's loops round a model of one axis: their margins, their noise and their step."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from viperfly import onboard
+from viperfly.autotune.model import Fit
+from viperfly.autotune.response import Complexes, Floats
+
+control = onboard.library("control")
+
+HZ = np.geomspace(0.1, 120, 400)
+STEP_TIMES_S = np.arange(0, 1.5, 0.005)
+_TARGET_FILTER_HZ = 25  # as in control/rate_loop.py
+_LOWEST_NOTCH_HZ = 40  # as in control/notch.py
+_SHAKING_HZ = 30  # slower motion is the gusts', which the motors should answer
+
+
+class Gains(NamedTuple):
+    p: float
+    i: float
+    d: float
+    ff: float
+    outer: float  # ANGLE_P, or HEADING_P
+
+
+@dataclass(frozen=True)
+class Margins:
+    gain_db: float
+    phase_deg: float
+    peak_db: float  # of the loop's gain past its phase crossover: a resonance may shift, and take any phase
+
+
+@dataclass(frozen=True)
+class Step:
+    shares: Floats  # of the step, at STEP_TIMES_S
+    rise_s: float  # from 10 to 90%
+    overshoot: float
+
+
+class Loop:
+    """`settings` are the craft's parameters, for its filters."""
+
+    def __init__(self, fit: Fit, settings: Mapping[str, float]) -> None:
+        self.fit = fit
+        self._settings = settings
+        self._tick_s = 1 / settings["LOOP_RATE_HZ"]
+        s = control.tf("s")
+        delay = control.tf(*control.pade(max(fit.model.delay_s, 1e-4), 2))
+        self._plant = control.ss(fit.model.without_delay(s) * delay)
+
+    def gain(self, gains: Gains, hz: Floats = HZ, outer: bool = False) -> Complexes:
+        """Broken at the motors. With `outer`, the angle loop is part of it."""
+        s = 2j * np.pi * hz
+        feedback = self._feedback(gains, s) + outer * self._forward(gains, s) / s
+        return np.asarray(self.fit.model.at(hz) * feedback)
+
+    def margins(self, gains: Gains, outer: bool = False) -> Margins:
+        gain = self.gain(gains, outer=outer)
+        size, phase_deg = abs(gain), np.degrees(np.unwrap(np.angle(gain * 1j))) - 90
+        crossover = int(np.argmax(size < 1))
+        phase_deg -= 360 * round((phase_deg[np.searchsorted(HZ, 1)] + 150) / 360)
+        factors, phases_deg, *_ = control.stability_margins((size, phase_deg, 2 * np.pi * HZ), returnall=True)
+        beyond = np.logical_or.accumulate(phase_deg[crossover:] < -180)
+        least_deg = float(min(phases_deg, key=abs, default=180))
+        return Margins(
+            20 * math.log10(min((one for one in factors if one > 1 or least_deg < 0), default=100)),
+            least_deg,
+            20 * math.log10(size[crossover:][beyond].max(initial=0.01)),
+        )
+
+    def motor_noise(self, gains: Gains) -> float:
+        """RMS, as a share of full throttle."""
+        lines = self.fit.response.between.within(_SHAKING_HZ, math.inf)
+        torques = self.fit.model.unexplained(lines) * self._feedback(gains, 2j * np.pi * lines.hz)
+        return float(np.linalg.norm(torques) * math.sqrt(2))  # these are half the lines, of a mean of two
+
+    def step(self, gains: Gains) -> Step:
+        """Of the angle. An unstable one grows without bound."""
+        s = control.tf("s")
+        rates = control.feedback(self._plant, control.ss(self._feedback(gains, s)))
+        angles = control.feedback(control.ss(self._forward(gains, s) / s) * rates)
+        shares = np.asarray(control.step_response(angles, STEP_TIMES_S).outputs)
+        start_s, end_s = np.interp((0.1, 0.9), np.maximum.accumulate(shares), STEP_TIMES_S, right=9).tolist()
+        return Step(shares, end_s - start_s, max(float(shares.max()) - 1, 0))
+
+    def _feedback(self, gains: Gains, s: Any) -> Any:
+        """From the gyro to the torque."""
+        filters = self._low_pass(self._settings["FILTER_GYRO_HZ"], s)
+        if (notch_hz := self._settings["NOTCH_HZ"]) >= _LOWEST_NOTCH_HZ:
+            turn = s / (2 * np.pi * min(notch_hz, 0.3 / self._tick_s))
+            filters = filters * (turn**2 + 1) / (turn**2 + self._settings["NOTCH_WIDTH"] / 100 * turn + 1)
+        return self._terms(gains, gains.d, s) * filters
+
+    def _forward(self, gains: Gains, s: Any) -> Any:
+        """From the angle's error to the torque."""
+        return self._terms(gains, gains.ff, s) * self._low_pass(_TARGET_FILTER_HZ, s) * gains.outer
+
+    def _terms(self, gains: Gains, on_change: float, s: Any) -> Any:
+        change = s / (1 + s * self._tick_s / 2) * self._low_pass(self._settings["FILTER_D_HZ"], s)
+        return gains.p + gains.i / s + on_change * change
+
+    def _low_pass(self, cutoff_hz: float, s: Any) -> Any:
+        """The board's first-order filter, by Tustin's rule."""
+        half_tick = s * self._tick_s / 2
+        return (1 + half_tick) / (1 + half_tick / math.tanh(math.pi * cutoff_hz * self._tick_s))

@@ -1,0 +1,72 @@
+"""From a measurement to new gains, and from the user's yes to the craft."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from viperfly.autotune import design, hover, model
+from viperfly.autotune.loop import Loop
+from viperfly.errors import UserError
+from viperfly.ground.guide import Narrator
+from viperfly.ground.link import Link
+from viperfly.ground.parameter_file import as_stored
+from viperfly.ground.settings import Settings
+
+_QUIETER_FILTER_HZ = 20
+_TRIAL_S = 2.5  # to ease the gains in, and for the guard to object
+_FIRST_TO_LOWER = ("ANGLE_P", "HEADING_P", "_I", "_P", "_FF", "_D", "FILTER_D_HZ")
+
+
+@dataclass(frozen=True)
+class Proposal:
+    measured: hover.Measured
+    fits: dict[str, model.Fit]
+    values: dict[str, float]  # whether they change or not
+
+    @property
+    def changes(self) -> dict[str, float]:
+        return {name: value for name, value in self.values.items() if value != self.measured.values[name]}
+
+
+def propose(measured: hover.Measured, meanwhile: Callable[[], None] = lambda: None) -> Proposal:
+    """Raises PoorFit. `meanwhile` is called every second or so."""
+    fits = {axis: model.fit(axis, response) for axis, response in measured.responses.items()}
+    tilt, heading = design.GROUPS
+
+    def designed(group: design.Group, filter_hz: float) -> tuple[float, dict[str, float]]:
+        settings = measured.values | {"FILTER_D_HZ": filter_hz}
+        loops = {axis: Loop(fits[axis], settings) for axis in group.axes}
+        values = design.design(group, loops, settings, meanwhile)
+        rise_s = max(loop.step(group.gains(axis, values)).rise_s for axis, loop in loops.items())
+        return rise_s, values | {"FILTER_D_HZ": filter_hz}
+
+    rise_s, values = designed(tilt, measured.values["FILTER_D_HZ"])
+    if rise_s > tilt.good_rise_s and values["FILTER_D_HZ"] > _QUIETER_FILTER_HZ:  # noise may be the limit
+        quieter_s, quieter = designed(tilt, _QUIETER_FILTER_HZ)
+        values = quieter if quieter_s < 0.95 * rise_s else values
+    return Proposal(measured, fits, values | designed(heading, values["FILTER_D_HZ"])[1])
+
+
+def apply(proposal: Proposal, link: Link, settings: Settings, guide: Narrator) -> None:
+    """Unchanged values go too: those that the guard softened are not yet stored."""
+    with settings.transaction(lock=not link.armed) as transaction:
+        transaction.set(_in_safe_order(proposal.values, settings.values))
+    if not link.armed:
+        guide.say("The craft has the gains, and has saved them.")
+        return
+    link.listen(_TRIAL_S)
+    held = settings.fetch_all()
+    if any(held[name] != as_stored(value) for name, value in proposal.values.items()):
+        raise UserError(
+            "the craft oscillated on the new gains, and changed them: land, and see docs/tuning.md"
+        )
+    guide.say("The craft flies on the gains, and saves them once it is disarmed.")
+
+
+def _in_safe_order(values: dict[str, float], present: dict[str, float]) -> dict[str, float]:
+    """They arrive one by one. Each mixture on the way must have no less damping than the two ends."""
+
+    def turn(name: str) -> tuple[bool, int]:
+        rank = next(rank for rank, ending in enumerate(_FIRST_TO_LOWER) if name.endswith(ending))
+        return (True, -rank) if values[name] > present[name] else (False, rank)
+
+    return {name: values[name] for name in sorted(values, key=turn)}
