@@ -41,7 +41,7 @@ class LogService:
         elif self._refuses():
             return
         else:
-            if log_id != self._id or not self._log:
+            if log_id != self._id or not (start and self._log):  # looking it up is slow
                 logs = archive.records()
                 self._log = Ulog(logs[log_id]) if log_id < len(logs) else None
             length = self._log.length if self._log else 0
