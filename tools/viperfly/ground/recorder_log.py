@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import struct
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,8 @@ HEAD_BYTES = 180  # of a file's start: they hold its `Head`
 RATE_HZ = 100
 
 _TOPIC = "viperfly"
+_FILE_HEADER_BYTES = 16
+_MESSAGE_KINDS = b"BFIMPQARDLCSO"
 _DEFINITIONS_BYTES = 1024
 _LONGEST_BYTES = 1 << 24
 _AXES = {"roll": (1, 1), "pitch": (0, 1), "yaw": (2, -1)}  # the body's axis, and its sign
@@ -114,6 +117,17 @@ def _start(path: Path, count: int) -> bytes:
 def _parsed(content: bytes) -> Any:
     try:
         with contextlib.redirect_stdout(io.StringIO()):  # it prints what we report
-            return ULog(io.BytesIO(content), [_TOPIC])
+            return ULog(io.BytesIO(_sound_part(content)), [_TOPIC])
     except Exception:  # a damaged definition raises nearly anything
         return None
+
+
+def _sound_part(content: bytes) -> bytes:
+    """Up to the first message that is cut or of no known kind: on one of those, pyulog can loop for ever."""
+    end = _FILE_HEADER_BYTES
+    while end + 3 <= len(content):
+        length, kind = struct.unpack_from("<Hc", content, end)
+        if not length or kind not in _MESSAGE_KINDS or end + 3 + length > len(content):
+            break
+        end += 3 + length
+    return content[:end]
