@@ -2,6 +2,7 @@
 
 import gzip
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -31,12 +32,25 @@ def notch_hz(text):
     return int(re.search(r"viperfly param set NOTCH_HZ (\d+) NOTCH_WIDTH \d+", text)[1])
 
 
-def test_the_rotors_of_a_real_racer(analyse, recordings):
-    path = recordings.parent / "cases" / "real" / "racer_flight.csv.gz"
-    if not path.exists():
-        pytest.skip(f"no real flight: put {path.name} in cases/real, beside the recordings' folder")
-    _, text = analyse(path, "--out", "racer.png")
+@pytest.fixture
+def real(recordings):
+    def find(name):
+        path = recordings.parent / "cases" / "real" / name
+        if not path.exists():
+            pytest.skip(f"no real log: put {name} in cases/real, beside the recordings' folder")
+        return path
+
+    return find
+
+
+def test_the_rotors_of_a_real_racer(analyse, real):
+    _, text = analyse(real("racer_flight.csv.gz"), "--out", "racer.png")
     assert notch_hz(text) == pytest.approx(123, abs=2) and "smoothed" in text
+
+
+def test_a_px4_log_is_a_sensor_recording(analyse, real):
+    status, text = analyse(real("px4_imu.ulg"), "--out", "px4.png")
+    assert status == 0 and "rotors: not seen" in text and "NOTCH_HZ" not in text
 
 
 def test_a_recording_is_read_with_replays_options_and_drawn_beside_itself(analyse, tmp_path):
@@ -77,6 +91,13 @@ def test_bad_input_gets_one_line_and_loses_nothing(analyse, tmp_path, words, mes
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
+def test_a_short_and_sparse_log_shows_no_overshoot_that_was_not_flown(analyse):
+    _, text = analyse(
+        Path(__file__).parents[1] / "releases" / "release_1" / "flight.tlog.gz", "--out", "a.png"
+    )
+    assert int(re.search(r"roll: rises in \S+ s, overshoots (\d+)%", text)[1]) < 5
+
+
 def test_flight_logs_are_known_by_their_content(analyse, tmp_path):
     flicks = (sticks(HOVERING_S + 0.8 * n, roll=us) for n, us in enumerate((1800, 1200, 1700, 1500)))
     with start(20, table("parameters", LOOP_RATE_HZ=250), TAKE_OFF, *flicks) as craft:
@@ -84,13 +105,16 @@ def test_flight_logs_are_known_by_their_content(analyse, tmp_path):
         assert SimulatedUser(craft).run("record", "flight.tlog", "--duration", 7).status == 0
         with log_writer.writing(tmp_path / "simulated") as add:
             add(craft.log.take())
+        craft.world.receiver.sticks["arm"] = 1000
+        craft.run_for(6)
+        assert SimulatedUser(craft).run("log", "fetch", "--out", "kept.ulg", port=VirtualUsb).status == 0
     (tmp_path / "heard").write_bytes(gzip.compress((tmp_path / "flight.tlog").read_bytes()))
-    texts = [analyse(name)[1] for name in ("simulated", "heard")]
+    texts = [analyse(name)[1] for name in ("simulated", "heard", "kept.ulg")]
     for text in texts:
         rise_s, percent = re.search(r"roll: rises in (\S+) s, overshoots (\d+)%", text).groups()
         assert 0.12 < float(rise_s) < 0.25 and int(percent) < 6
         assert "pitch: not known, since the stick hardly moved" in text
-    assert "roll rate:" in texts[1] and (tmp_path / "heard_steps.png").exists()
+    assert all("roll rate:" in text for text in texts[1:]) and (tmp_path / "heard_steps.png").exists()
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 from scipy import ndimage, signal
 
 from viperfly.analysis import flight_steps
-from viperfly.analysis.step_response import TIMES_S, Unknown
+from viperfly.analysis.step_response import Unknown
 from viperfly.quality import manoeuvres
 from viperfly.quality.plans import HOVERING_S, Rig
 from viperfly.sim.airframe import Variation
@@ -35,7 +35,7 @@ def in_blocks(log, rows):
 
 
 def error(response, damping=0.4):
-    return np.abs(response.shares - signal.step(system(damping), T=TIMES_S)[1])[:80].max()
+    return np.abs(response.shares - signal.step(system(damping), T=response.times_s)[1])[:80].max()
 
 
 @pytest.mark.parametrize("damping", [0.05, 0.4, 1.0])

@@ -6,12 +6,14 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from viperfly import onboard
-from viperfly.analysis.step_response import RATE_HZ, Fit, StepResponse, Unknown
+from viperfly.analysis.step_response import LENGTH_S, RATE_HZ, Fit, StepResponse, Unknown
 from viperfly.estimation.quaternion import Floats
 
 LOOPS = ("roll", "pitch", "roll_rate", "pitch_rate", "yaw_rate")
 COLUMNS = (*(loop + suffix for loop in LOOPS for suffix in ("", "_est", "_sp")), "armed", "airborne", "mode")
 
+_RATE_LENGTH_S = 0.6  # a rate is seldom held for longer, so a flight says little of what follows
+_SPARSE_S = 1.5 / RATE_HZ
 _LONGEST_GAP_S = 0.25
 _MOVE_ROWS = RATE_HZ // 4
 _MOVE_DEG, _MOVE_DEG_S = 2.0, 30.0  # the least change of a target in that time that counts as a move
@@ -25,7 +27,9 @@ def responses(blocks: Iterable[Block]) -> dict[str, StepResponse | Unknown]:
     """For each loop whose target and measurement the log has."""
     fits: dict[str, Fit] = {}
     sticks = {loop: _Stick() for loop in LOOPS}
+    sparseness = 0  # rows between sparse samples, less the others
     for block in _evenly_timed(map(_in_flight, blocks)):
+        sparseness += int(np.nansum(np.sign(block["step_s"] - _SPARSE_S)))
         for loop in LOOPS:
             if f"{loop}_sp" in block and loop in block:
                 moves = sticks[loop].moves(block, loop)
@@ -33,7 +37,9 @@ def responses(blocks: Iterable[Block]) -> dict[str, StepResponse | Unknown]:
     results: dict[str, StepResponse | Unknown] = {}
     for loop in filter(fits.__contains__, LOOPS):
         try:
-            results[loop] = fits[loop].solve()
+            results[loop] = fits[loop].solve(
+                _RATE_LENGTH_S if loop.endswith("_rate") else LENGTH_S, sparseness > 0
+            )
         except Unknown as reason:
             results[loop] = reason
     return results
@@ -73,7 +79,7 @@ def _in_flight(block: Block) -> Block:
 
 
 def _evenly_timed(blocks: Iterable[Block]) -> Iterator[Block]:
-    """At RATE_HZ. A gap, however long, becomes a few rows of NaN."""
+    """At RATE_HZ. A gap, however long, becomes a few rows of NaN. `step_s` is the log's own."""
     last: dict[str, float] = {}
     end_s = 0.0  # of the last row, on a clock with the gaps shortened
     for block in blocks:
@@ -83,6 +89,7 @@ def _evenly_timed(blocks: Iterable[Block]) -> Iterator[Block]:
         rows = {name: np.append(last.get(name, np.nan), values[fresh]) for name, values in block.items()}
         last = {name: values[-1] for name, values in rows.items()}
         steps_s = np.diff(rows["t"])
+        rows["step_s"] = np.append(steps_s[0], steps_s)
         is_gap = ~(steps_s <= _LONGEST_GAP_S)
         known_s = end_s + np.append(0, np.cumsum(np.where(is_gap, 2 / RATE_HZ, steps_s)))
         first, final = (math.floor(time_s * RATE_HZ + 1e-6) for time_s in (end_s, known_s[-1]))

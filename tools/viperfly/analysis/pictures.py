@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from viperfly.analysis.notch import Notch
 from viperfly.analysis.spectra import ACCEL, GYRO, WINDOW_S
-from viperfly.analysis.step_response import TIMES_S, StepResponse
+from viperfly.analysis.step_response import StepResponse
 from viperfly.analysis.vibration import Vibration
 
 _SENSORS = (("gyro (deg/s/√Hz)", GYRO), ("accelerometer (m/s²/√Hz)", ACCEL))
@@ -59,14 +59,15 @@ def of_steps(title: str, responses: Mapping[str, StepResponse]) -> Figure:
     shown = sorted(set(kinds.values()))
     figure = Figure(figsize=(10, 1 + 3 * len(shown)), layout="constrained")
     figure.suptitle(title, parse_math=False)
-    panels = dict(zip(shown, figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0], strict=True))
+    panels = dict(zip(shown, figure.subplots(len(shown), squeeze=False)[:, 0], strict=True))
     for loop, response in responses.items():
         axis = loop.removesuffix("_rate")
-        panels[kinds[loop]].plot(TIMES_S, response.shares, color=_COLOURS[axis], label=f"{axis}: {response}")
+        panels[kinds[loop]].plot(
+            response.times_s, response.shares, color=_COLOURS[axis], label=f"{axis}: {response}"
+        )
     for kind, panel in panels.items():
         panel.axhline(1, color="black", linewidth=0.8, linestyle="--")
-        panel.set(ylabel=f"{kind}, as a share of the step", xlim=(0, TIMES_S[-1]))
+        panel.set(ylabel=f"{kind}, as a share of the step", xlabel="time from the step (s)", xmargin=0)
         panel.legend(loc="lower right")
         panel.grid(alpha=0.3)
-    panels[shown[-1]].set_xlabel("time from the step (s)")
     return figure

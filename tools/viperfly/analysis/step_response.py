@@ -35,6 +35,7 @@ _PRIOR_FADINGS_S = (
 _ROWS_A_VOTE = 3  # in that choice. In the simulator 1 lets ripples through, and 10 hides true ringing
 _ALIKE_ROWS = 10
 _LEAST_NOISE = 0.02  # share of the target's changes: no craft is more linear than that
+_SPARSE_NOISE = 0.15  # between sparse samples the moment of a flick is unknown, which looks like noise
 _MOST_DOUBT = 0.07  # of the step: one standard deviation, on average
 _LEAST_EXPLAINED = 0.7
 
@@ -45,7 +46,11 @@ class Unknown(Exception):
 
 @dataclass(frozen=True)
 class StepResponse:
-    shares: Floats  # of the step, at TIMES_S
+    shares: Floats  # of the step
+
+    @property
+    def times_s(self) -> Floats:
+        return TIMES_S[: len(self.shares)]
 
     @property
     def rise_s(self) -> float:
@@ -53,7 +58,7 @@ class StepResponse:
         highest = np.maximum.accumulate(self.shares)
         if highest[-1] < 0.9:
             return np.inf
-        return float(np.ptp(np.interp((0.1, 0.9), highest, TIMES_S)))
+        return float(np.ptp(np.interp((0.1, 0.9), highest, self.times_s)))
 
     @property
     def overshoot(self) -> float:
@@ -61,7 +66,7 @@ class StepResponse:
 
     def __str__(self) -> str:
         if self.rise_s == np.inf:
-            return f"reaches only {self.shares.max():.0%} in {LENGTH_S:g} s"
+            return f"reaches only {self.shares.max():.0%} in {len(self.shares) / RATE_HZ:g} s"
         return f"rises in {self.rise_s:.2f} s, overshoots {self.overshoot:.0%}"
 
 
@@ -88,19 +93,20 @@ class Fit:
         while self._parts and self._rows - len(self._parts[0][1]) >= _MOST_ROWS:
             self._rows -= len(self._parts.popleft()[1])
 
-    def solve(self) -> StepResponse:
-        """Raises Unknown."""
+    def solve(self, length_s: float, is_sparse: bool) -> StepResponse:
+        """Its first `length_s`, of LENGTH_S at most. Raises Unknown."""
         if self._rows < _FEWEST_ROWS:
             raise Unknown("the stick hardly moved in flight")
         past, results = (np.concatenate(parts) for parts in zip(*self._parts, strict=True))
-        trials = [_regress(past, results, _prior(fading_s)) for fading_s in _PRIOR_FADINGS_S]
+        least_variance = (_SPARSE_NOISE if is_sparse else _LEAST_NOISE) ** 2 * float(np.mean(past**2))
+        trials = [_regress(past, results, _prior(fading_s), least_variance) for fading_s in _PRIOR_FADINGS_S]
         best = min(trials, key=lambda trial: trial.surprise)
         if _slow_power(results - past @ best.weights) >= (1 - _LEAST_EXPLAINED) * _slow_power(results):
             raise Unknown("gusts, the ground or a fault moved the craft more than the stick did")
         # The doubt is taken under the loosest prior, so that only the flight can lessen it.
-        summing = np.tri(_TAPS, past.shape[1])
+        summing = np.tri(round(length_s * RATE_HZ), past.shape[1])
         if np.sqrt(np.abs(np.diag(summing @ trials[-1].covariance @ summing.T))).mean() > _MOST_DOUBT:
-            raise Unknown("the stick moved too little or too gently")
+            raise Unknown("the stick moved too seldom or too gently")
         return StepResponse(summing @ best.weights)
 
 
@@ -110,10 +116,10 @@ class _Trial(NamedTuple):
     surprise: float  # the misfit, and the price of the prior's freedom
 
 
-def _regress(past: Floats, results: Floats, prior: Floats) -> _Trial:
+def _regress(past: Floats, results: Floats, prior: Floats, least_variance: float) -> _Trial:
     """The noise is measured by the misfit, so the two are found in turns."""
     spread = prior @ (past.T @ past)
-    variance = least_variance = _LEAST_NOISE**2 * float(np.mean(past**2))
+    variance = least_variance
     for _ in range(3):
         gain = np.eye(len(prior)) + spread / variance
         covariance = linalg.solve(gain, prior)
