@@ -46,6 +46,25 @@ def _put_word(ring: ptr8, at: int, value: int) -> None:
     ring[at + 1] = value >> 8 & 0xFF
 
 
+@inline
+def _put_run(ring: ptr8, start: int, runs: ptr32, run: int) -> int:
+    """Returns where it ends."""
+    source = ptr32(runs[run + _ARRAY])
+    times = runs[run + _TIMES]
+    per = runs[run + _PER]
+    offset = (per >> 1) - runs[run + _ZERO] * times  # which also rounds
+    size = runs[run + _BYTES]
+    slot = runs[run + _FIRST]
+    end = slot + runs[run + _COUNT]
+    at = start
+    while slot < end:
+        value = clamp((source[slot] * times + offset) // per, 0x7FFF)
+        _put_word(ring, at, value)  # what follows a single byte covers its high one
+        at += size
+        slot += 1
+    return at
+
+
 class BlackBox:
     def __init__(
         self,
@@ -91,16 +110,7 @@ class BlackBox:
         at += 2
         run = 0
         while run < _RUNS * _RUN.size:
-            source = ptr32(runs[run + _ARRAY])
-            slot = runs[run + _FIRST]
-            end = slot + runs[run + _COUNT]
-            while slot < end:
-                value = (source[slot] - runs[run + _ZERO]) * runs[run + _TIMES]
-                value = (value + (runs[run + _PER] >> 1)) // runs[run + _PER]
-                value = clamp(value, 0x7FFF)
-                _put_word(ring, at, value)  # what follows a single byte covers its high one
-                at += runs[run + _BYTES]
-                slot += 1
+            at = _put_run(ring, at, runs, run)
             run += _RUN.size
         ring[at] = status[STATE] | status[MODE] << 3 | signals[PHASE] << 5
         ring[MATTERS] |= signals[AIRBORNE]
