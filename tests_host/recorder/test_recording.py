@@ -93,6 +93,22 @@ def test_trouble_that_the_flight_goes_on_after_has_a_log_of_its_own(story, reaso
     )
 
 
+def test_any_other_reset_in_flight_is_saved_once(tmp_path):
+    with craft_with(parts=(SLOW_TICK, TAKE_OFF)) as simulation:
+        mcu = simulation.world.mcu
+
+        def reset():
+            mcu.in_main = None
+            mcu.reset()
+
+        for time_s in 3.4, 4:
+            simulation.run_until(time_s)
+            mcu.in_main = reset
+        simulation.run_for(0.6)
+        ((head, _),) = logs_in(mcu.flash.memory, tmp_path)
+        assert len(mcu.resets) == 2 and head.reason == "Reset" and 90 < head.rows <= 100
+
+
 def test_it_cannot_arm_during_a_save_with_an_erase_and_can_after(tmp_path):
     story = (
         sticks(2.4, arm=2000)
