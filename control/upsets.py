@@ -8,11 +8,13 @@ from array import array
 from control.slots import (
     ALIGNMENT,
     BORNE_MM_S2,
+    BUZZING,
     EXCITED,
     FLYING,
     LEVELLING,
     LIFT_MM_S2,
     ON_GROUND,
+    ON_TRIAL,
     ONE,
     OSCILLATING,
     PHASE,
@@ -36,7 +38,7 @@ _CRASH_MS = _STATE.add()
 _BEST_ALIGNMENT = _STATE.add()  # since things went wrong
 _FASTEST_ASKED = _STATE.add()  # of the rates, lately
 _USUAL_RATES = _STATE.add(3)  # over 0.08 s, which takes an oscillation out
-_SWING = _STATE.add(3)  # the last large error of each rate
+_SWING = _STATE.add(3)  # the largest error of each rate, on the side where it last was
 _REVERSALS = _STATE.add(3)  # _PER_REVERSAL for each, less 1 a step
 _SINCE_REVERSAL = _STATE.add(3)  # steps
 
@@ -50,7 +52,7 @@ _CRASHED_IF_STRUCK_MS = const(300)
 _LARGE_SWING = const(15 * _DEG_S)
 _PER_REVERSAL = const(20)  # so that it takes more than 2.5 Hz
 _OSCILLATING = const(6 * _PER_REVERSAL)
-_QUICKER_THAN_HANDS = const(9)  # steps between reversals
+_QUICK_STEPS = const(5)  # between reversals: 10 Hz
 
 
 @inline
@@ -116,26 +118,37 @@ def forget_crash(state: ptr32) -> None:
 
 
 @inline
+def _weigh_reversal(signals: ptr32, steps: int, swing: int) -> int:
+    """Of a swing that took so many steps. No hand or gust is quick, so there a small one may count."""
+    if steps <= _QUICK_STEPS:
+        return 2 * _PER_REVERSAL
+    is_own = signals[STIRRING] <= _STILL or steps <= 2 * _QUICK_STEPS
+    return _PER_REVERSAL if is_own and absolute(swing) > _LARGE_SWING else 0
+
+
+@inline
 def watch_oscillation(state: ptr32, signals: ptr32) -> None:
     """A rate's error swings from side to side, in flight, and the sticks are not the cause."""
-    large = _LARGE_SWING * 8 if signals[EXCITED] else _LARGE_SWING
     axis = 0
-    while axis < 3:
+    while axis < 3:  # not unrolled, for the flash's sake
+        least = _LARGE_SWING // 3 if signals[ON_TRIAL] >> axis & 1 else _LARGE_SWING
+        least = 8 * _LARGE_SWING if signals[EXCITED] else least
         # A mean, or the rotors' shaking would pass for something slow.
         error = signals[TARGETS + axis] - signals[RATE_SUMS + axis] // larger(signals[SUMMED], 1)
         signals[RATE_SUMS + axis] = 0
         reversals = larger(state[_REVERSALS + axis] - 1, 0)
-        state[_SINCE_REVERSAL + axis] += 1
-        if absolute(error) > large:
-            if signals[PHASE] == FLYING and opposite(error, state[_SWING + axis]):
-                if signals[STIRRING] <= _STILL or state[_SINCE_REVERSAL + axis] <= _QUICKER_THAN_HANDS:
-                    reversals += _PER_REVERSAL
-                state[_SINCE_REVERSAL + axis] = 0
+        steps = state[_SINCE_REVERSAL + axis] + 1
+        swing = state[_SWING + axis]
+        if absolute(error) > least and opposite(error, swing):
+            weight = _weigh_reversal(signals, steps, swing)
+            reversals += weight
+            if reversals > _OSCILLATING:
+                signals[OSCILLATING] |= (1 | BUZZING if steps <= 2 else 1) << axis
+            steps = swing = 0
+        if absolute(error) > larger(absolute(swing), least):
             state[_SWING + axis] = error
-        if reversals > _OSCILLATING:
-            signals[OSCILLATING] |= 1 << axis
-            reversals = 0
-        state[_REVERSALS + axis] = reversals
+        state[_SINCE_REVERSAL + axis] = steps
+        state[_REVERSALS + axis] = reversals if reversals <= _OSCILLATING and signals[PHASE] == FLYING else 0
         axis += 1
     signals[SUMMED] = 0
 

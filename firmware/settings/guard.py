@@ -2,7 +2,17 @@
 
 from array import array
 
-from control.slots import FLYING, LEVELLING, OSCILLATING, PHASE, RATE_PER_RAD_S, STIRRING, TARGETS
+from control.slots import (
+    BUZZING,
+    FLYING,
+    LEVELLING,
+    ON_TRIAL,
+    OSCILLATING,
+    PHASE,
+    RATE_PER_RAD_S,
+    STIRRING,
+    TARGETS,
+)
 from firmware.settings.settings import Settings
 from viper import const
 
@@ -18,8 +28,9 @@ _TRUSTED = const(200)
 _SLOWEST_SWING = const(18)
 
 _WIDE_SWING = const(RATE_PER_RAD_S // 19)  # what a gain of 1 asks for an error of 3 degrees
+_MUCH_D = 0.006  # with more, the motors can saturate before a swing is large
 _WOBBLE_SWINGS = const(5)
-_MOST_HALVINGS = const(4)  # if these have not helped, the gains are not the cause
+_MOST_HALVINGS = const(5)  # if these have not helped, the gains are not the cause
 
 
 class _Swings:
@@ -54,6 +65,7 @@ class Guard:
         """About 20 times a second."""
         signals = self.signals
         fast_axes, signals[OSCILLATING] = signals[OSCILLATING], 0
+        signals[ON_TRIAL] = self._much_damped_axes() if self._fallback else 0
         if signals[PHASE] != FLYING:
             return
         self._since_change += 1
@@ -79,6 +91,10 @@ class Guard:
             self._fallback.setdefault(name, self.settings.parameters[name])
             self._since_change = 0
 
+    def _much_damped_axes(self) -> int:
+        damping = self.settings.parameters.each(b"RATE_", b"PITCH_D ROLL_D YAW_D")
+        return sum((damping[axis] > _MUCH_D) << axis for axis in range(3))
+
     def _wobbles(self, axis: int) -> bool:
         """Too slowly for the tick to count: the outer loop asks for more than the rate loop can follow."""
         asked = self.signals[TARGETS + axis] * self.signals[LEVELLING]
@@ -86,16 +102,18 @@ class Guard:
         return self._swings[axis].count((asked > wide > 0) - (asked < -wide < 0)) >= _WOBBLE_SWINGS
 
     def _softer(self, fast_axes: int, slow: "list[int]") -> "dict[bytes, float]":
-        parameters, names = self.settings.parameters, []
+        parameters, shares = self.settings.parameters, {}
         for axis, prefix in enumerate(_AXES):
             if fast_axes >> axis & 1 and self._halvings[axis] < _MOST_HALVINGS:
                 self._halvings[axis] += 1
-                lead_s = parameters[prefix + b"D"] / parameters[prefix + b"P"]  # spares a term that is small
-                names += [prefix + b"P", prefix + b"I"] if lead_s < 0.08 else []
-                names += [prefix + b"D", prefix + b"FF"] if lead_s > 0.015 else []
+                # Whichever of P and D is the larger at that frequency is to blame.
+                rad_s = 200 if fast_axes >> axis & BUZZING else 50
+                d_over_p = rad_s * parameters[prefix + b"D"] / parameters[prefix + b"P"]
+                shares[prefix + b"P"] = shares[prefix + b"I"] = 0.5 if d_over_p < 2 else 0.7
+                shares[prefix + b"D"] = shares[prefix + b"FF"] = 0.5 if d_over_p > 0.75 else 1
             elif axis in slow and not fast_axes:
-                names += [prefix + b"I", _OUTER_GAINS[axis]]
-        return {name: max(parameters[name] / 2, parameters.lowest(name)) for name in names}
+                shares[prefix + b"I"] = shares[_OUTER_GAINS[axis]] = 0.5
+        return {name: max(parameters[name] * shares[name], parameters.lowest(name)) for name in shares}
 
     def _set(self, values: "dict[bytes, float]", news: str) -> None:
         if values:

@@ -8,7 +8,7 @@ from viperfly.autotune.proposal import Proposal
 from viperfly.sim import airframe, scenario
 from viperfly.sim.airframe import Variation
 
-_CARRIED_OVER = ("LOOP_RATE_HZ", "ESC_IDLE_US", "ESC_FULL_US", "FILTER_GYRO_HZ", "NOTCH_HZ", "NOTCH_WIDTH")
+_CARRIED_OVER = ("LOOP_RATE_HZ", "ESC_IDLE_US", "ESC_FULL_US", "NOTCH_HZ", "NOTCH_WIDTH")
 _HEADING = """\
 # The craft that `viperfly autotune` measured, on the gains that it proposed. Fly it with `viperfly sim FILE`.
 # The reference airframe is scaled to the same hover throttle, and to the same gain, lag and resonance in

@@ -27,6 +27,7 @@ _LEADS = (0, 0.15, 0.3, 0.45, 0.6, 0.8, 1)  # D over P, as shares of the motors'
 _FEED_FORWARDS = (0, 0.25, 0.5)  # likewise
 _INTEGRAL_CORNER = 1 / 12  # of the crossover: it costs 5 degrees
 _OUTER_PHASE_DEG = 42
+_LOUDEST_DAMPING = 0.14  # with more, the board closes its filters, which costs margin
 
 
 @dataclass(frozen=True)
@@ -74,11 +75,12 @@ def design(
 def _slack(loop: Loop, gains: Gains, goals: Goals) -> float:
     """Below zero if the rate loop misses a goal."""
     margins = loop.margins(gains)
+    motor_noise, damping_noise = loop.noises(gains)
     return min(
         margins.gain_db - goals.gain_db,
         (margins.phase_deg - goals.phase_deg) / 3,
         goals.peak_db - margins.peak_db,
-        10 * (1 - loop.motor_noise(gains) / goals.motor_noise),
+        10 * (1 - max(motor_noise / goals.motor_noise, damping_noise / _LOUDEST_DAMPING)),
     )
 
 

@@ -73,11 +73,13 @@ class Loop:
             20 * math.log10(size[crossover:][beyond].max(initial=0.01)),
         )
 
-    def motor_noise(self, gains: Gains) -> float:
-        """RMS, as a share of full throttle."""
+    def noises(self, gains: Gains) -> tuple[float, float]:
+        """Of the motors, and of the D term before its filter: RMS, as shares of full throttle."""
         lines = self.fit.response.between.within(_SHAKING_HZ, math.inf)
-        torques = self.fit.model.unexplained(lines) * self._feedback(gains, 2j * np.pi * lines.hz)
-        return float(np.linalg.norm(torques) * math.sqrt(2))  # these are half the lines, of a mean of two
+        s = 2j * np.pi * lines.hz
+        shaking = self.fit.model.unexplained(lines) * math.sqrt(2)  # half of the lines, of a mean of two
+        motors, damping = self._feedback(gains, s), gains.d * s * self._gyro_filters(s)
+        return float(np.linalg.norm(shaking * motors)), float(np.linalg.norm(shaking * damping))
 
     def step(self, gains: Gains) -> Step:
         """Of the angle. An unstable one grows without bound."""
@@ -90,11 +92,14 @@ class Loop:
 
     def _feedback(self, gains: Gains, s: Any) -> Any:
         """From the gyro to the torque."""
+        return self._terms(gains, gains.d, s) * self._gyro_filters(s)
+
+    def _gyro_filters(self, s: Any) -> Any:
         filters = self._low_pass(self._settings["FILTER_GYRO_HZ"], s)
         if (notch_hz := self._settings["NOTCH_HZ"]) >= _LOWEST_NOTCH_HZ:
             turn = s / (2 * np.pi * min(notch_hz, 0.3 / self._tick_s))
             filters = filters * (turn**2 + 1) / (turn**2 + self._settings["NOTCH_WIDTH"] / 100 * turn + 1)
-        return self._terms(gains, gains.d, s) * filters
+        return filters
 
     def _forward(self, gains: Gains, s: Any) -> Any:
         """From the angle's error to the torque."""

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import statistics
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -76,16 +77,22 @@ class Fit:
     doubt: float  # what the noise leaves, as a share of the response where the gains are decided
 
 
-def fit(axis: str, response: Response) -> Fit:
-    """Raises PoorFit."""
+def fit_all(responses: Mapping[str, Response]) -> dict[str, Fit]:
+    """Yaw answers faintly, but it has the same motors as the others. Raises PoorFit."""
+    fits = {axis: fit(axis, responses[axis]) for axis in ("roll", "pitch")}
+    lag_s = statistics.geometric_mean(one.model.lag_s for one in fits.values())
+    return fits | {"yaw": fit("yaw", responses["yaw"], lag_s)}
+
+
+def fit(axis: str, response: Response, known_lag_s: float | None = None) -> Fit:
     lines = response.excited.within(*_BAND_HZ)
     decisive = response.excited.within(*_LOOP_BAND_HZ)
     if not (decisive.torque.all() and decisive.rate.all()):
         raise PoorFit(f"the {axis} axis did not answer at all")
-    model = Model(gain=1, lag_s=0.06, delay_s=0.005)
+    model = Model(gain=1, lag_s=known_lag_s or 0.06, delay_s=0.005)
     gain = np.median(abs(decisive.rate / decisive.torque / model.at(decisive.hz)))
     model = dataclasses.replace(model, gain=float(gain))
-    free = ["gain", "lag_s", "delay_s", "drag_per_s"]
+    free = ["gain", "delay_s", "drag_per_s"] + ["lag_s"] * (not known_lag_s)
     for _ in range(2):  # the noise is what the last model left
         errors = np.hypot(noise(model, response, lines.hz), _MODEL_ERROR * abs(lines.rate))
         model, cost = _refine(model, free, lines, errors)
@@ -110,7 +117,7 @@ def _refine(start: Model, names: list[str], lines: Lines, errors: Floats) -> tup
     def residuals(values: Floats) -> Floats:
         trial = model(values)
         scaled = trial.unexplained(lines) / errors * math.sqrt(2)
-        return np.r_[scaled.real, scaled.imag, 2 * (trial.drag_per_s / _USUAL_DRAG_PER_S - 1)]
+        return np.hstack([scaled.real, scaled.imag, 2 * (trial.drag_per_s / _USUAL_DRAG_PER_S - 1)])
 
     lowest, highest = np.transpose([_LIMITS[name] for name in names])
     first = np.clip([getattr(start, name) for name in names], lowest, highest)
@@ -128,8 +135,8 @@ def _likeliest_mode(model: Model, lines: Lines, errors: Floats) -> Mapping[str, 
         shape = left - dataclasses.replace(model, mode_hz=hz, mode_share=1).unexplained(lines) / errors
         share = np.vdot(shape, left).real / np.vdot(shape, shape).real
         trials.append((share * np.vdot(shape, left).real, hz, float(share)))
-    _, hz, share = max(trials)
-    return {"mode_hz": hz, "mode_damping": model.mode_damping, "mode_share": share}
+    _, best_hz, best_share = max(trials)
+    return {"mode_hz": best_hz, "mode_damping": model.mode_damping, "mode_share": best_share}
 
 
 def _judge(axis: str, model: Model, response: Response) -> float:

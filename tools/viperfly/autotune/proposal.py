@@ -11,9 +11,10 @@ from viperfly.ground.link import Link
 from viperfly.ground.parameter_file import as_stored
 from viperfly.ground.settings import Settings
 
-_QUIETER_FILTER_HZ = 20
+_FILTERS = ("FILTER_GYRO_HZ", "FILTER_D_HZ")
+_QUIETER_FILTERS_HZ = ((35.0, 30.0), (20.0, 15.0))
 _TRIAL_S = 2.5  # to ease the gains in, and for the guard to object
-_FIRST_TO_LOWER = ("ANGLE_P", "HEADING_P", "_I", "_P", "_FF", "_D", "FILTER_D_HZ")
+_FIRST_TO_LOWER = ("ANGLE_P", "HEADING_P", "_I", "_P", "_FF", "_D", "_HZ")
 
 
 @dataclass(frozen=True)
@@ -29,21 +30,24 @@ class Proposal:
 
 def propose(measured: hover.Measured, meanwhile: Callable[[], None] = lambda: None) -> Proposal:
     """Raises PoorFit. `meanwhile` is called every second or so."""
-    fits = {axis: model.fit(axis, response) for axis, response in measured.responses.items()}
+    fits = model.fit_all(measured.responses)
     tilt, heading = design.GROUPS
 
-    def designed(group: design.Group, filter_hz: float) -> tuple[float, dict[str, float]]:
-        settings = measured.values | {"FILTER_D_HZ": filter_hz}
+    def designed(group: design.Group, filters: dict[str, float]) -> tuple[float, dict[str, float]]:
+        settings = measured.values | filters
         loops = {axis: Loop(fits[axis], settings) for axis in group.axes}
         values = design.design(group, loops, settings, meanwhile)
-        rise_s = max(loop.step(group.gains(axis, values)).rise_s for axis, loop in loops.items())
-        return rise_s, values | {"FILTER_D_HZ": filter_hz}
+        return max(loop.step(group.gains(axis, values)).rise_s for axis, loop in loops.items()), values
 
-    rise_s, values = designed(tilt, measured.values["FILTER_D_HZ"])
-    if rise_s > tilt.good_rise_s and values["FILTER_D_HZ"] > _QUIETER_FILTER_HZ:  # noise may be the limit
-        quieter_s, quieter = designed(tilt, _QUIETER_FILTER_HZ)
-        values = quieter if quieter_s < 0.95 * rise_s else values
-    return Proposal(measured, fits, values | designed(heading, values["FILTER_D_HZ"])[1])
+    filters = {name: measured.values[name] for name in _FILTERS}
+    rise_s, values = designed(tilt, filters)
+    for cutoffs_hz in _QUIETER_FILTERS_HZ:  # a slow craft needs much D, and can afford the delay
+        quieter = {name: min(filters[name], hz) for name, hz in zip(_FILTERS, cutoffs_hz, strict=True)}
+        if rise_s > tilt.good_rise_s and quieter != filters:
+            quieter_s, quieter_values = designed(tilt, quieter)
+            if quieter_s < 0.95 * rise_s:
+                rise_s, values, filters = quieter_s, quieter_values, quieter
+    return Proposal(measured, fits, values | designed(heading, filters)[1] | filters)
 
 
 def apply(proposal: Proposal, link: Link, settings: Settings, guide: Narrator) -> None:

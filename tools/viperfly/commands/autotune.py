@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from viperfly import console
-from viperfly.autotune import craft_file, hover, proposal, rehearsal, report
+from viperfly.autotune import rehearsal, tuning
+from viperfly.autotune.findings import Findings
 from viperfly.errors import UserError
-from viperfly.estimation.output import check_outputs, replacing, save_plot
-from viperfly.ground import parameter_file, port
+from viperfly.estimation.output import check_outputs, replacing
+from viperfly.ground import port
 from viperfly.ground.greeting import connect
 from viperfly.ground.link import Link
 from viperfly.ground.settings import Settings
@@ -68,16 +69,12 @@ def _name_files(out: Path | None) -> _Files:
 
 
 def _tune(link: Link, files: _Files, asks: bool) -> None:
-    settings = Settings(link)
-    proposed = proposal.propose(hover.measure(link, settings, console), link.idle)
-    console.say(report.as_text(proposed))
-    parameter_file.write(files.gains, proposed.values)
-    with replacing(files.craft) as draft:
-        draft.write_text(craft_file.as_text(proposed), "utf-8")
-    save_plot(report.draw(proposed), files.picture)
-    console.say(
-        f"The gains are in {files.gains}, the picture is {files.picture}, and the craft {files.craft}."
-    )
-    if asks:
-        console.confirm("Give the craft these gains?", link.idle)
-    proposal.apply(proposed, link, settings, console)
+    def show(findings: Findings) -> None:
+        console.say(findings.summary)
+        contents = findings.gains.encode(), findings.craft.encode(), findings.picture
+        for (what, path), content in zip(files._asdict().items(), contents, strict=True):
+            with replacing(path) as draft:
+                draft.write_bytes(content)
+            console.say(f"wrote the {what} to {path}")
+
+    tuning.tune(link, Settings(link), console, show, asks)

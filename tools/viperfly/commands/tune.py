@@ -30,11 +30,17 @@ def run(arguments: argparse.Namespace) -> None:
     from viperfly.ground import practice  # a second's work, which --help need not wait for
     from viperfly.ground.page import frame, server
 
+    tuners: list[Tuner] = []  # the craft must fly before there can be one
+
+    def is_autotuning() -> bool:
+        return any(tuner.calibrating and tuner.job == "autotune" for tuner in tuners)
+
     with contextlib.ExitStack() as stack:
         listener = stack.enter_context(server.listen(arguments.http_port))
-        name = stack.enter_context(practice.flying()) if arguments.sim else arguments.port
+        name = stack.enter_context(practice.flying(is_autotuning)) if arguments.sim else arguments.port
         link = stack.enter_context(connect(name, arguments.baud, [] if arguments.sim else None))
         tuner = Tuner(link, lambda: port.open_port(name, arguments.baud))
+        tuners.append(tuner)
         thread = threading.Thread(target=tuner.run, daemon=True)
         thread.start()
         stack.callback(lambda: thread.join(_UNDOING_S if tuner.connected else _FAREWELL_S))

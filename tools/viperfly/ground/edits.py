@@ -174,7 +174,7 @@ class Edits:
                     self._set(unsure, value)
             unsure = ""
         finally:  # one that was not confirmed may have arrived, so it can be undone
-            self._remember([name for name in values if held[name] != before[name] or name == unsure], before)
+            self.remember([name for name in values if held[name] != before[name] or name == unsure], before)
 
     def _set(self, name: str, value: float) -> bool:
         advice: list[str] = []
@@ -202,14 +202,14 @@ class Edits:
             return
         advice = consequences(changes, values)
         self.outcomes[FILE] = Outcome("taken", "; ".join([f"changed {len(changes)} from {source}", *advice]))
-        self._remember(list(changes), before)
+        self.remember(list(changes), before)
 
     def _complain(self, what: str, error: UserError) -> None:
         self._tuner.note(f"{what}: {error}")
         if isinstance(error, LinkLost):
             raise error
 
-    def _remember(self, names: list[str], before: dict[str, float]) -> None:
+    def remember(self, names: list[str], before: dict[str, float]) -> None:
         if remounts(names):  # the old axes must come back with the calibration that was made in them
             names = [*names, *(name for name in before if name.startswith("ACC_"))]
         if names:

@@ -5,7 +5,7 @@ import itertools
 import math
 import queue
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from viperfly.rotation import from_angles
 from viperfly.sim.scenario import Scenario
@@ -22,7 +22,8 @@ _LOWEST_M, _HIGHEST_M = 3.0, 6.0
 class Pilot:
     """Call `step` as time passes. After a crash the craft is stood up and flown again, on the same gains."""
 
-    def __init__(self, simulation: Simulation) -> None:
+    def __init__(self, simulation: Simulation, should_hover: Callable[[], bool] = lambda: False) -> None:
+        self._should_hover = should_hover
         self._simulation = simulation
         self._airframe = simulation.world.airframe
         self._sticks = simulation.world.receiver.sticks
@@ -47,7 +48,9 @@ class Pilot:
                     break
                 height_m = airframe.position[2]
                 throttle_us = 1750 if height_m < _LOWEST_M else 1250 if height_m > _HIGHEST_M else 1500
-                sticks.update(_CENTRED | {axis: width_us}, throttle=throttle_us)
+                sticks.update(
+                    _CENTRED | ({} if self._should_hover() else {axis: width_us}), throttle=throttle_us
+                )
                 yield _STEP_S
             airframe.position, airframe.held_at = (0, 0, 0), from_angles(0, 0, 30)
             yield 2.0
@@ -55,13 +58,13 @@ class Pilot:
 
 
 @contextlib.contextmanager
-def flying() -> Iterator[str]:
+def flying(should_hover: Callable[[], bool]) -> Iterator[str]:
     """Runs it in real time, in a thread. Gives the port of its radio."""
     stop = threading.Event()
     ports: queue.Queue[int] = queue.Queue()
     scenario = Scenario(math.inf, parameters={"BATT_DIVIDER": BATTERY_DIVIDER})
     with Simulation(scenario, logged=False) as simulation:
-        on_step = Pilot(simulation).step
+        on_step = Pilot(simulation, should_hover).step
         thread = threading.Thread(
             target=lambda: serve(simulation, 0, stop=stop, on_listening=ports.put, on_step=on_step),
             daemon=True,

@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable, Mapping
 
 from viperfly import onboard
+from viperfly.autotune.findings import Findings
 from viperfly.errors import UserError
 from viperfly.ground import arming, calibrations, keys
 from viperfly.ground.edits import Edits
@@ -56,7 +57,8 @@ class Tuner:
         self.readings = Readings()
         self.rates_hz = TUNING  # the page sets it
         self.verdict: arming.Verdict | None = None
-        self.dialogue: Dialogue | None = None  # of the latest calibration
+        self.dialogue: Dialogue | None = None  # of the latest calibration or autotune
+        self.findings: Findings | None = None
         self.is_open = False
         self.first_values: dict[str, float] = {}
         self._reopen = reopen
@@ -106,6 +108,11 @@ class Tuner:
             self.dialogue = Dialogue(part)
             self.request(functools.partial(self._calibrate, self.dialogue))
 
+    def autotune(self) -> None:
+        if self.ready:
+            self.findings = None
+            self.calibrate("autotune")
+
     def reboot(self) -> None:
         if self.ready:
             self.request(self._reboot)
@@ -121,7 +128,17 @@ class Tuner:
         return self.link.now_s() - self.link.heard_s < _STALE_S
 
     @property
+    def job(self) -> str:
+        """The latest dialogue's part."""
+        return self.dialogue.part if self.dialogue else ""
+
+    @property
+    def doing(self) -> str:
+        return "autotuning" if self.job == "autotune" else "calibrating"
+
+    @property
     def calibrating(self) -> bool:
+        """Or autotuning."""
         return bool(self.dialogue and self.dialogue.state == "running")
 
     @property
@@ -204,11 +221,28 @@ class Tuner:
         self._streamed, self.verdict = {}, None
         try:
             self.link.restore_streams()
-            calibrations.calibrate(dialogue.part, self.link, dialogue)
+            if dialogue.part == "autotune":
+                self._autotune(dialogue)
+            else:
+                calibrations.calibrate(dialogue.part, self.link, dialogue)
             dialogue.state = "done"
         except UserError as error:
             dialogue.fail(str(error))
         self._request_streams()
+
+    def _autotune(self, dialogue: Dialogue) -> None:
+        from viperfly.autotune import tuning  # seconds of importing, which most visits need not wait for
+
+        before: dict[str, float] = {}
+
+        def show(findings: Findings) -> None:
+            before.update(self.settings.values)  # only now: Undo must not bring back gains that oscillated
+            self.findings = findings
+
+        try:
+            tuning.tune(self.link, self.settings, dialogue, show)
+        finally:
+            self.edits.remember([name for name in before if self.value(name) != before[name]], before)
 
     def _reboot(self) -> None:
         try:

@@ -9,7 +9,7 @@ from typing import Any
 from tqdm import tqdm
 
 from viperfly.errors import UserError
-from viperfly.quality import campaign, manoeuvres, margins, sweep
+from viperfly.quality import autotune, campaign, manoeuvres, margins, sweep
 from viperfly.quality.plans import Rig
 
 _FLIGHTS = {"builtin": 200, "rotorpy": 20}
@@ -17,6 +17,11 @@ _CAMPAIGNS = {  # tune on other seeds
     ("builtin", "m4"): range(60_000, 60_020),
     ("rotorpy", "host"): range(60_020, 60_060),
     ("builtin", "host"): range(60_060, 62_060),
+}
+_AUTOTUNES = {  # likewise
+    ("builtin", "host"): range(80_000, 80_030),
+    ("rotorpy", "host"): range(80_030, 80_035),
+    ("builtin", "m4"): range(80_035, 80_038),
 }
 
 
@@ -57,6 +62,9 @@ def main() -> int:
         }
         for (plant, engine), seeds in _CAMPAIGNS.items():
             sections[f"a rough pilot: {plant}, {engine}"] = campaign.report(pool, plant, engine, seeds)
+        for (plant, engine), seeds in _AUTOTUNES.items():
+            sections[f"autotune: {plant}, {engine}"] = autotune.report(pool, plant, engine, seeds)
+        sections["autotune over lossy HC-12s"] = autotune.report_slow_link(pool)
         for title, lines in sections.items():
             print(title, flush=True)
             for line, passed in lines:

@@ -24,6 +24,7 @@ from viperfly.sim.summary import tilt_deg
 _RANGES = {"inertia": (0.35, 4), "thrust": (0.9, 3), "motor_lag": (0.5, 2.5)}
 _RESONANCES_HZ = (35, 150)
 _GUSTS_FROM_S = 4
+_SLOW_LINK_SEEDS = range(80_040, 80_044)
 
 
 @dataclass(frozen=True)
@@ -107,6 +108,19 @@ def trial(rig: Rig) -> tuple[str, bool]:
 
 def report(pool: Executor, plant: str, engine: str, seeds: range) -> Iterator[tuple[str, bool]]:
     yield from pool.map(trial, [random_craft(Rig(plant, engine, seed)) for seed in seeds])
+
+
+def report_slow_link(pool: Executor) -> Iterator[tuple[str, bool]]:
+    rigs = [random_craft(Rig(seed=seed, parameters={"RADIO_BAUD": 9600})) for seed in _SLOW_LINK_SEEDS]
+    yield from pool.map(_slow_link_trial, rigs)
+
+
+def _slow_link_trial(rig: Rig) -> tuple[str, bool]:
+    """It may take any time."""
+    try:
+        return f"seed {rig.seed}: {tune(rig, loss_share=0.01)}", True
+    except UserError as error:
+        return f"seed {rig.seed}: {error}", False
 
 
 def main() -> int:

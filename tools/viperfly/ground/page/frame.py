@@ -10,6 +10,7 @@ from nicegui import ui
 from nicegui.events import KeyEventArguments
 
 from viperfly.ground.edits import Proposal
+from viperfly.ground.page.autotune_view import AutotuneView
 from viperfly.ground.page.parameters_view import ParametersView
 from viperfly.ground.page.parts import box, button, label, named
 from viperfly.ground.page.setup_view import SetupView
@@ -18,8 +19,13 @@ from viperfly.ground.parameter_file import spell
 from viperfly.ground.readings import Note
 from viperfly.ground.tuner import Tuner
 
-_View = TuneView | SetupView | ParametersView
-_VIEWS: dict[str, type[_View]] = {"Tune": TuneView, "Set up": SetupView, "Parameters": ParametersView}
+_View = TuneView | AutotuneView | SetupView | ParametersView
+_VIEWS: dict[str, type[_View]] = {
+    "Tune": TuneView,
+    "Autotune": AutotuneView,
+    "Set up": SetupView,
+    "Parameters": ParametersView,
+}
 _REFRESH_S = 0.125
 _LONGEST_DRAWING_S = 10.0
 _UNKNOWN_MV = 0xFFFF
@@ -72,7 +78,8 @@ class Page:
             with ui.tabs().props("no-caps dense") as self._tabs:
                 for name in _VIEWS:
                     named(ui.tab(name), name.lower())
-            self._tabs.value = "Set up" if self._tuner.calibrating else "Tune"
+            job_view = "Autotune" if self._tuner.job == "autotune" else "Set up"
+            self._tabs.value = job_view if self._tuner.calibrating else "Tune"
             self._tabs.on_value_change(self._show_view)
             self._state = label("badge live", "state")
             self._warnings = label("badge alarm live", "warnings")
@@ -132,7 +139,7 @@ class Page:
         armed = tuner.connected and tuner.link.armed
         state = f"{'ARMED' if armed else 'disarmed'} · {tuner.mode()}" if tuner.connected else "state unknown"
         if tuner.connected and not tuner.ready:
-            state += " · calibrating" if tuner.calibrating else " · reading gains"
+            state += f" · {tuner.doing}" if tuner.calibrating else " · reading gains"
         self._state.text = state
         self._state.classes(replace=f"badge live {'armed' * armed}")
         self._warnings.text = " · ".join(tuner.warnings())
@@ -191,8 +198,8 @@ class Page:
         started_s = time.monotonic()
         with contextlib.suppress(TimeoutError):
             await ui.run_javascript(_DRAW, timeout=_LONGEST_DRAWING_S)
-            if self._tuner.dialogue and isinstance(self._view, SetupView):
-                self._tuner.dialogue.watch()
+            if isinstance(self._view, SetupView | AutotuneView):
+                self._view.card.watch()
             await asyncio.sleep(min(time.monotonic() - started_s, 1))
 
 

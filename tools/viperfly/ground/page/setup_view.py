@@ -1,18 +1,17 @@
 """Arming, the receiver, the motors, and the guided calibrations."""
 
 import functools
-import time
 
 from nicegui import ui
 
 from viperfly.ground import calibrations, telemetry
-from viperfly.ground.page.parts import box, button, label
+from viperfly.ground.page.dialogue_card import DialogueCard
+from viperfly.ground.page.parts import box, button
 from viperfly.ground.tuner import SETTING_UP, Tuner
 
 _CONTROLS = ("roll", "pitch", "throttle", "yaw", "mode", "arm")
 _CORNERS = {"FR": "front right", "RL": "rear left", "FL": "front left", "RR": "rear right"}
 _CAPTIONS = {"accel": "Accelerometer", "rc": "Transmitter", "esc": "ESCs"}
-_READING_S = 0.7  # before a question can be answered, or a double click would say yes to two
 
 
 class _Bar:
@@ -36,8 +35,6 @@ class SetupView:
 
     def __init__(self, tuner: Tuner, _aside: ui.element) -> None:
         self._tuner = tuner
-        self._shown_lines: list[str] = []
-        self._shown_s = 0.0
         with box("setup"):
             with box("card arming live", "arming") as self._arming:
                 self._verdict = ui.label().classes("figure")
@@ -68,25 +65,14 @@ class SetupView:
                 )
                 for part in calibrations.PARTS
             ]
-        self._step = label("step", "step")
-        self._progress = ui.linear_progress(show_value=False).props("instant-feedback")
-        with box("tools"):
-            self._go_on = button("Continue", self._answer)
-            self._cancel = button("Stop", self._stop, plain=True)
-        self._earlier = label("earlier", "earlier steps")
-
-    def _answer(self) -> None:
-        if self._tuner.dialogue:
-            self._tuner.dialogue.answer(len(self._shown_lines))
-
-    def _stop(self) -> None:
-        if self._tuner.dialogue:
-            self._tuner.dialogue.cancel()
+        self.card = DialogueCard("Take the propellers off first.")
 
     def _refresh_verdict(self) -> None:
         tuner = self._tuner
         verdict = tuner.verdict if tuner.ready else None
-        unknown = "Calibrating" if tuner.calibrating else "Asking the craft" if tuner.connected else "No link"
+        unknown = (
+            tuner.doing.title() if tuner.calibrating else "Asking the craft" if tuner.connected else "No link"
+        )
         self._verdict.text = verdict.text if verdict else unknown
         self._remedy.text = verdict.remedy if verdict else ""
         self._arming.classes(
@@ -96,9 +82,7 @@ class SetupView:
     def _refresh_bars(self) -> None:
         tuner = self._tuner
         # Other calibrations turn the receiver's stream off, and its last message would pass for the present.
-        is_live = tuner.connected and not (
-            tuner.calibrating and tuner.dialogue and tuner.dialogue.part != "rc"
-        )
+        is_live = tuner.connected and not (tuner.calibrating and tuner.job != "rc")
         latest = tuner.link.latest if is_live else {}
         pulses_us = telemetry.channels_us(latest["RC_CHANNELS"]) if "RC_CHANNELS" in latest else []
         for number, bar in enumerate(self._channels, 1):
@@ -115,22 +99,7 @@ class SetupView:
             bar.show(f"{number} {', '.join(corners)}", None if tuner.calibrating else pulse_us)
 
     def _refresh_dialogue(self) -> None:
-        tuner, dialogue = self._tuner, self._tuner.dialogue
+        tuner = self._tuner
         for starter in self._starters:
             starter.set_enabled(tuner.ready and not tuner.link.armed)
-        caption = dialogue.button if dialogue else ""
-        lines = list(dialogue.lines) if dialogue else []
-        if lines != self._shown_lines:
-            self._shown_lines, self._shown_s = lines, time.monotonic()
-        self._step.text = (
-            lines[-1] if lines else "Starting." if dialogue else "Take the propellers off first."
-        )
-        self._step.classes(replace=f"step {dialogue.state if dialogue else 'idle'}")
-        self._earlier.text = "\n".join(reversed(lines[:-1]))
-        share = dialogue.share if dialogue else None
-        self._progress.value = share or 0
-        self._progress.set_visibility(share is not None)
-        self._go_on.text = caption or "Continue"
-        self._go_on.set_enabled(bool(caption) and time.monotonic() - self._shown_s > _READING_S)
-        for control in self._go_on, self._cancel:
-            control.set_visibility(tuner.calibrating)
+        self.card.refresh(None if tuner.job == "autotune" else tuner.dialogue)
