@@ -1,6 +1,7 @@
 """The flash that stock MicroPython leaves unused, in sectors of 128 KB (ST RM0090, chapter 3)."""
 
 import struct
+from time import sleep_ms
 
 from machine import mem32
 from uctypes import bytearray_at
@@ -21,6 +22,7 @@ _ERASE_SECTOR = const(1 << 1)
 _WHOLE_WORDS = const(2 << 8)
 _GO = const(1 << 16)
 _LOCK = const(1 << 31)
+_CATCH_UP_MS = const(100)  # so that an arm switch turned on during an erase is refused, not obeyed late
 _ROMFS_MAGIC = const(b"\xd2\xcd\x31")
 
 
@@ -59,6 +61,7 @@ def erase(address: int) -> None:
     _begin(_ERASE_SECTOR | (_FIRST_LARGE_SECTOR + (address - _FIRST_LARGE_ADDRESS) // SECTOR_BYTES) << 3)
     mem32[_CONTROL] |= _GO
     _finish()
+    sleep_ms(_CATCH_UP_MS)
 
 
 def program(address: int, data: "bytes | bytearray | memoryview") -> None:

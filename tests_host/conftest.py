@@ -6,6 +6,9 @@ from hypothesis import HealthCheck, settings
 
 from viperfly.m4 import runtime
 
+# The workers fill the cores already, and small matrices are slower on many threads.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )

@@ -1,7 +1,5 @@
 """The records in flash: six places in sector 8, which holds nothing else."""
 
-from time import sleep_ms
-
 from drivers.flash import erase, is_blank, is_unclaimed, program, view
 from drivers.spare_ram import PART_BYTES
 from firmware.recorder import record
@@ -10,7 +8,6 @@ from viper import const
 
 _SECTOR = const(0x08080000)
 _END = const(_SECTOR + 6 * PART_BYTES)
-_CATCH_UP_MS = const(100)  # so that an arm switch turned on during an erase is refused, not obeyed late
 
 
 def records() -> "list[bytearray]":
@@ -40,7 +37,6 @@ def save(new: bytearray, spares: "list[bytearray]") -> "str | None":
                 return "full of flights"
         address = _SECTOR
         erase(address)
-        sleep_ms(_CATCH_UP_MS)
     for one in due:
         program(address, record.used_part(one))
         if not record.is_whole(view(address, PART_BYTES)):

@@ -15,11 +15,11 @@ importer = onboard.Importer(checked=True)
 codec, messages = importer.load("firmware.radio.mavlink"), importer.load("firmware.radio.messages")
 ROWS = {name: row for name, row in vars(messages).items() if isinstance(row, messages.Message)}
 
-REQUESTS = (4, 20, 21, 23, 43, 44, 45, 66, 75, 76)
+REQUESTS = (4, 20, 21, 23, 43, 44, 45, 66, 75, 76, 117, 119, 121, 122)
 FOR_EVERYONE = (0, 109)
-REPORTS = (0, 1, 4, 22, 27, 30, 33, 36, 44, 47, 65, 74, 77, 83, 147, 148, 253, 435, 436)
-# pymavlink lacks the first, and the newer fields of the second; it takes the third's payload as plain bytes.
-TESTED_AS_ANSWERS = ("PROTOCOL_VERSION", "TIMESYNC", "FILE_TRANSFER_PROTOCOL")
+REPORTS = (0, 1, 4, 22, 27, 30, 33, 36, 44, 47, 65, 74, 77, 83, 118, 147, 148, 253, 435, 436)
+# pymavlink lacks the first, and the newer fields of the second; it takes the others' payloads as plain bytes.
+TESTED_AS_ANSWERS = ("PROTOCOL_VERSION", "TIMESYNC", "FILE_TRANSFER_PROTOCOL", "LOG_DATA")
 
 
 def packed(message, dialect=mav):
