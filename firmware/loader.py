@@ -27,9 +27,12 @@ _RAM = const(0x20000000)
 _RAM_END = const(0x20020000)
 
 _MAGIC = const(b"VFPG")
-_VERSION = const(1)
+_VERSION = const(2)
 _HEADER = const("<4sH2sII")  # magic, version, spare, then the length and the CRC-32 of the rest
-_MODULE = const("<4H")  # lengths of its name and of its .mpy file; how many constants and places it has
+_NAMES_LENGTH = const("<I")
+_MODULE = const("<6H")
+_MPY_HEADER_BYTES = const(8)
+_SAID_BEFORE = const(0x80)
 _LENGTH_BITS = const(15)  # a place is one word: how far into the image some bytes stand, and how many
 
 # The words of MicroPython's objects (its py/objfun.h, emitglue.h, objstr.h, objtuple.h and bc.h).
@@ -50,7 +53,7 @@ _FILE_PATH = const("/module.mpy")
 _REGULAR_FILE = const(0x8000)
 _GET_BUFFER_SIZE = const(11)  # of a stream's requests
 _LARGEST_BUFFER_BYTES = const(255)
-_COLLECT_AFTER_BYTES = const(2048)
+_COLLECT_AFTER_BYTES = const(1536)
 
 
 class ProgramError(Exception):
@@ -58,17 +61,20 @@ class ProgramError(Exception):
 
 
 class _File(IOBase):
-    """Bytes in flash, read in pieces: a copy would need a large hole in the heap."""
+    """A head on the heap, then bytes in flash, read in pieces: a copy would need a large hole in the heap."""
 
-    def __init__(self, content: bytearray) -> None:
-        self._unread = memoryview(content)
+    def __init__(self, head: bytearray, body: bytearray) -> None:
+        self._unread, self._body = memoryview(head), memoryview(body)
 
     def ioctl(self, request: int, _argument: int) -> int:
         return _LARGEST_BUFFER_BYTES if request == _GET_BUFFER_SIZE else 0
 
-    def readinto(self, buffer: bytearray) -> int:
+    def readinto(self, buffer: "bytearray | memoryview") -> int:
         count = min(len(buffer), len(self._unread))
         buffer[:count], self._unread = self._unread[:count], self._unread[count:]
+        if count < len(buffer) and self._body:  # `import` takes a short read for the end
+            self._unread, self._body = self._body, self._body[:0]  # no view may keep the head alive
+            count += self.readinto(memoryview(buffer)[count:])
         return count
 
 
@@ -80,6 +86,7 @@ class Program:
         is_ours = magic == _MAGIC and version == _VERSION and self._end <= _IMAGE_END
         if not is_ours or crc32(bytearray_at(self._next, length)) != checksum:
             raise ProgramError("no whole program in flash, so it cannot arm: run viperfly flash")
+        self._names = self._take(self._unpack(_NAMES_LENGTH)[0])
 
     def load(self, until: str = "") -> None:
         """Import the modules that are left, or up to one. The image has each after those that it needs."""
@@ -99,14 +106,18 @@ class Program:
             del sys.modules["loader"]  # its work is done, and its own code is on the heap
 
     def _load_module(self) -> str:
-        name_bytes, mpy_bytes, constants, count = self._unpack(_MODULE)
+        name_at, table_at, table_bytes, body_bytes, constants, count = self._unpack(_MODULE)
+        head = bytearray(_MPY_HEADER_BYTES + table_bytes)
+        head[:_MPY_HEADER_BYTES] = self._take(_MPY_HEADER_BYTES)
+        _unpack_names(self._names, head, table_at, len(head))
         places = self._take(4 * count)
-        name_in_flash = self._take(name_bytes)
-        self._content = self._take(mpy_bytes)
+        self._file = _File(head, self._take(body_bytes))
         self._take(-self._next % 4)
 
         __import__(_ALIAS)
+        del self._file
         module = sys.modules.pop(_ALIAS)
+        name_in_flash = self._names[name_at + 1 : name_at + 1 + self._names[name_at]]
         name = str(name_in_flash, "utf-8")  # MicroPython knows that word by now, and makes no copy
         for function in _claim(module, name):  # none is running: the module's own code has ended
             if not _move_code(id(function), id(module), places):
@@ -139,7 +150,29 @@ class Program:
         return _REGULAR_FILE, 0, 0, 0, 0, 0, 0, 0, 0, 0
 
     def open(self, *_: object) -> _File:
-        return _File(self._content)
+        return self._file
+
+
+@micropython.viper
+def _unpack_names(names: ptr8, head: ptr8, at: int, end: int) -> None:
+    """Fill the rest of a .mpy file's head with its table of names. The zero after each is there already."""
+    filled = _MPY_HEADER_BYTES
+    while filled < end:
+        name = at
+        length = names[at]
+        if length >= _SAID_BEFORE:
+            name = length - _SAID_BEFORE << 8 | names[at + 1]
+            length = names[name]
+            at += 2
+        else:
+            at += 1 + (length or 1)
+        number = length << 1 if length else names[name + 1] << 1 | 1  # an odd one is a built-in word
+        head[filled] = 0x80 | number >> 7
+        head[filled + 1] = number & 0x7F
+        filled += 2
+        for index in range(length):
+            head[filled + index] = names[name + 1 + index]
+        filled += length + int(length > 0)
 
 
 @inline

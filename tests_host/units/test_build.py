@@ -93,6 +93,14 @@ def test_a_program_or_a_module_that_is_too_large_is_refused():
         image.pack({f"part_{number}": module(27_000) for number in range(5)})
 
 
+def test_names_that_the_image_cannot_hold_are_refused():
+    with pytest.raises(UserError, match="longer than 127 bytes"):
+        image.pack({"long": build.compile_source("n" * 128 + " = 0", "long")})
+    texts = {part: "".join(f"{part * 100}{number} = 0\n" for number in range(200)) for part in "ab"}
+    with pytest.raises(UserError, match="names take more than 32768 bytes"):
+        image.pack({part: build.compile_source(text, part) for part, text in texts.items()})
+
+
 def run_compiled(text):
     script = Script("import probe", disk_of({"probe": build.compile_source(text, "probe")}))
     script.resume()

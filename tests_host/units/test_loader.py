@@ -71,6 +71,17 @@ def test_a_traceback_names_its_module_and_line_and_keywords_work():
     assert f'File "control.mixer", line {line}, in wire\nValueError' in console
 
 
+def test_names_are_stored_once_and_come_back_whole():
+    """Each table is a byte longer than the last, past the end of the first piece that `import` reads."""
+    shared = ["x", "größe", "n" * 64, "n" * 127, "zip", "append", "ArithmeticError"]
+    texts = {f"m{size:02}": f"NAMES = dict({'=0, '.join(shared)}=0, {'y' * size}=0)" for size in range(1, 30)}
+    program = image.pack({name: build.compile_source(text, name) for name, text in texts.items()})
+    assert program.count(b"n" * 127) == program.count("größe".encode()) == 1
+    main = f"import sys\nprint([sorted(sys.modules[name].NAMES) for name in {list(texts)}])"
+    console, _ = boot(program, {"main.py": (LOAD + main).encode()})
+    assert ast.literal_eval(console.splitlines()[0]) == [sorted([*shared, "y" * n]) for n in range(1, 30)]
+
+
 def test_no_file_stands_in_for_a_module_and_it_is_soon_ready():
     strays = {"drivers/esc.py": b"print('mine')", "struct.mpy.bak": b"", "module.py": b"print('mine')"}
     assert boot(files=strays, duration_s=2.9) == ("Armed\n", pytest.approx(1080, abs=30))
@@ -99,14 +110,11 @@ def test_a_micropython_that_lays_out_functions_otherwise_is_refused(word, elsewh
 def test_a_function_is_not_pointed_at_bytes_that_differ():
     """The image says that this module's longest function stands two bytes further on."""
     program = bytearray(build.program())
-    start = HEADER_BYTES
-    while True:
-        name_bytes, mpy_bytes, _, places = struct.unpack_from("<4H", program, start)
-        name_at = start + 8 + 4 * places
-        if program[name_at : name_at + name_bytes] == b"firmware.tick.pilot":
-            break
-        start = (name_at + name_bytes + mpy_bytes + 3) // 4 * 4
-    struct.pack_into("<I", program, start + 8, struct.unpack_from("<I", program, start + 8)[0] + (2 << 15))
+    start = HEADER_BYTES + 4 + struct.unpack_from("<I", program, HEADER_BYTES)[0]
+    for _ in range(list(build.program_modules()).index("firmware.tick.pilot")):
+        body_bytes, _, places = struct.unpack_from("<3H", program, start + 6)
+        start = (start + 20 + 4 * places + body_bytes + 3) // 4 * 4
+    struct.pack_into("<I", program, start + 20, struct.unpack_from("<I", program, start + 20)[0] + (2 << 15))
     console, highest_us = boot(with_checksum(program), duration_s=2.9)
     assert "cannot run firmware.tick.pilot from flash, so it cannot arm" in console
     assert highest_us == 1000

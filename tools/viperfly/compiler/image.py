@@ -5,14 +5,17 @@ import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+from viperfly.compiler.names import Name, Names, unpacked_bytes
 from viperfly.errors import UserError
 
 ADDRESS = 0x080A_0000  # flash sector 9
 _SECTOR_BYTES = 0x2_0000
 CAPACITY_BYTES = _SECTOR_BYTES - 64  # a blank end tells the parameter store that nothing runs into it
 
+_VERSION = 2
 _HEADER = struct.Struct("<4sHxxII")  # magic, version, then the length and the CRC-32 of the rest
-_MODULE = struct.Struct("<4H")  # lengths of its name and of its .mpy file; how many constants and places
+_NAMES_LENGTH = struct.Struct("<I")
+_MODULE = struct.Struct("<6H8s")  # as `_record` packs it
 _PLACE = struct.Struct("<I")  # of code or text: how far into the image it stands, and its length
 _LENGTH_BITS = 15
 _LARGEST_MODULE_BYTES = 2**_LENGTH_BITS - 1  # it passes through the heap twice over as it is imported
@@ -36,30 +39,24 @@ class _Piece:
 
 
 class _Mpy:
-    """`pieces` are its texts and its functions' code, in the file's order."""
+    """A .mpy file. `pieces` are the texts and the functions' code in its `body`, which follows its names."""
 
     def __init__(self, content: bytes) -> None:
         self._content = content
         self._position = _MPY_HEADER_BYTES
-        names, self._count_at = self._number(), self._position
-        self.constants = self._number()
-        for _ in range(names):
-            size = self._number()
-            self._position += 0 if size & 1 else size // 2 + 1  # an odd one names a built-in word
-        self._constants_at = self._position
+        names, constants = self._number(), self._number()
+        self.names = [self._name() for _ in range(names)]
+        # An empty table's pointer lands on the next object, and can keep the heap's copy of all the code.
+        self.constants = constants or 1
+        self.body = (b"" if constants else bytes([_NONE])) + content[self._position :]
+        self.header = content[:_MPY_HEADER_BYTES] + _in_two_bytes(names) + _in_two_bytes(self.constants)
+
+        self._content, self._position = self.body, 0
         texts = [text for _ in range(self.constants) for text in self._constant()]
         _module_code, *functions = self._code()
         self.pieces = texts + functions
-        if self._position != len(content):
+        if self._position != len(self.body):
             raise UserError("mpy-cross wrote a format that the build does not know: install mpy-cross 1.29")
-
-    def with_a_constant(self) -> bytes:
-        """An empty table's pointer lands on the next object, and can keep the heap's copy of all the code."""
-        content = bytearray(self._content)
-        if not self.constants:
-            content[self._count_at] = 1
-            content.insert(self._constants_at, _NONE)
-        return bytes(content)
 
     def _byte(self) -> int:
         self._position += 1
@@ -70,6 +67,13 @@ class _Mpy:
         while (byte := self._byte()) & 0x80:
             value = value << 7 | byte & 0x7F
         return value << 7 | byte
+
+    def _name(self) -> Name:
+        size, is_built_in = divmod(self._number(), 2)
+        if is_built_in:
+            return size
+        self._position += size + 1  # a zero ends it
+        return self._content[self._position - size - 1 : self._position - 1]
 
     def _constant(self) -> Iterator[_Piece]:
         kind, header = self._byte(), self._position
@@ -95,35 +99,48 @@ class _Mpy:
             yield from self._code()
 
 
-def _record(name: str, content: bytes, offset: int) -> bytes:
-    if len(content) > _LARGEST_MODULE_BYTES:
-        raise UserError(f"{name} compiles to {len(content)} bytes, too many to import: split it")
-    content = _Mpy(content).with_a_constant()
-    mpy = _Mpy(content)
-    offset += _MODULE.size + len(mpy.pieces) * _PLACE.size + len(name.encode())
+def _in_two_bytes(number: int) -> bytes:
+    return bytes([0x80 | number >> 7, number & 0x7F])
+
+
+def _record(mpy: _Mpy, name_at: int, table_at: int, offset: int) -> bytes:
+    offset += _MODULE.size + len(mpy.pieces) * _PLACE.size
     aligned, places, copied = bytearray(), [], 0
     for piece in mpy.pieces:
-        aligned += content[copied : piece.header]
+        aligned += mpy.body[copied : piece.header]
         copied = piece.header
         start = offset + len(aligned) + piece.start - piece.header
         padding = -start % 4 if piece.is_machine_code else 0
         aligned += _LEADING_ZERO * padding  # of its length, which any MicroPython reads as before
         places.append((piece.length, start + padding))
-    aligned += content[copied:]
+    aligned += mpy.body[copied:]
 
-    record = _MODULE.pack(len(name.encode()), len(aligned), mpy.constants, len(places))
+    sizes = unpacked_bytes(mpy.names), len(aligned), mpy.constants, len(places)
+    record = _MODULE.pack(name_at, table_at, *sizes, mpy.header)
     for length, start in sorted(places, reverse=True):  # or the loader could take a beginning for the whole
         record += _PLACE.pack(start % _SECTOR_BYTES << _LENGTH_BITS | length)
-    record += name.encode() + aligned
-    return record + bytes(-len(record) % 4)
+    return _in_whole_words(record + aligned)
+
+
+def _in_whole_words(content: bytes) -> bytes:
+    return content + bytes(-len(content) % 4)
 
 
 def pack(modules: Mapping[str, bytes]) -> bytes:
     """`modules` are .mpy files by module name, each after those that it imports."""
-    body = b""
-    for name, mpy in modules.items():
-        body += _record(name, mpy, _HEADER.size + len(body))
-    image = _HEADER.pack(b"VFPG", 1, len(body), zlib.crc32(body)) + body
+    names, records = Names(), []
+    for name, content in modules.items():
+        if len(content) > _LARGEST_MODULE_BYTES:
+            raise UserError(f"{name} compiles to {len(content)} bytes, too many to import: split it")
+        mpy = _Mpy(content)
+        table_at = names.add_table(mpy.names)
+        records.append((mpy, names.offset_of(name.encode()), table_at))
+
+    packed_names = _in_whole_words(bytes(names.packed))
+    body = _NAMES_LENGTH.pack(len(packed_names)) + packed_names
+    for record in records:
+        body += _record(*record, _HEADER.size + len(body))
+    image = _HEADER.pack(b"VFPG", _VERSION, len(body), zlib.crc32(body)) + body
     if len(image) > CAPACITY_BYTES:
         raise UserError(f"the program is {len(image)} bytes, and its flash sector holds {CAPACITY_BYTES}")
     return image
