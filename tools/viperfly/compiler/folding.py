@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from viperfly import onboard
-from viperfly.compiler import inlining
+from viperfly.compiler import inlining, respelling
 from viperfly.compiler.source import Source, known_in
 
 _Change = tuple[ast.stmt | ast.expr, str]
@@ -39,6 +39,7 @@ def fold(source: Source) -> Folded:
     source_lines = {}
     for owner, function in kernels:
         expanded = inlining.expand(function, source)
+        respelling.respell(expanded)
         if owner:
             expanded.name = "_method"
         written = ast.unparse(expanded) + "\n"

@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from viperfly.compiler.kinds import CASTS, POINTERS
 from viperfly.compiler.source import Helper, Source
 from viperfly.compiler.syntax import (
     assignment,
@@ -27,8 +28,6 @@ from viperfly.compiler.syntax import (
     uses_of,
 )
 
-_POINTERS = ("ptr8", "ptr32")
-_CASTS = ("int", "bool", *_POINTERS)
 _LONGEST_UNROLLED = 16
 # These open a scope, or bind a name, where the expansion would not follow.
 _NEVER = (
@@ -62,9 +61,9 @@ class _Scope:
             return ast.unparse(node.func) if _is_cast(node) and isinstance(node, ast.Call) else None
         for other in ast.walk(self.function):
             match other:
-                case ast.arg(node.id, ast.Name(kind)) if kind in _POINTERS:
+                case ast.arg(node.id, ast.Name(kind)) if kind in POINTERS:
                     return kind
-                case ast.Assign([ast.Name(node.id)], ast.Call(ast.Name(kind))) if kind in _POINTERS:
+                case ast.Assign([ast.Name(node.id)], ast.Call(ast.Name(kind))) if kind in POINTERS:
                     return kind
         return None
 
@@ -100,7 +99,7 @@ class _Expansion:
         match node:
             case ast.AugAssign(ast.Subscript(array) as slot, operator, value) if scope.pointer_kind(
                 array
-            ) in _POINTERS and _is_pure(slot, scope):
+            ) in POINTERS and _is_pure(slot, scope):
                 spelt_out = ast.BinOp(self._expression(slot, scope), operator, self._expression(value, scope))
                 return [ast.Assign([self._expression(slot, scope)], spelt_out)]
             case ast.For(ast.Name(name)) if (values := self._unrolled_values(node, scope)) is not None:
@@ -156,7 +155,7 @@ class _Expansion:
             scope.source.refuse(node, f"{node.id} does not exist on the board, so it cannot be a value")
         if node.id in root.names:
             scope.source.refuse(node, f"{node.id} would be hidden by a local of {root.function.name}")
-        is_built_in = node.id in _CASTS or node.id in vars(builtins)
+        is_built_in = node.id in CASTS or node.id in vars(builtins)
         if scope.source is not root.source and not is_built_in:
             scope.source.refuse(node, f"{node.id} cannot be reached from {root.source.file}: pass it in")
         return ast.Name(node.id)
@@ -287,12 +286,12 @@ def _check_call(call: ast.Call, helper: Helper, scope: _Scope) -> None:
         scope.source.refuse(call, f"{function.name} takes {len(given.args)} arguments, by position")
     for parameter, argument in zip(given.args, call.args, strict=True):
         kind = parameter.annotation and ast.unparse(parameter.annotation)
-        if kind in _POINTERS and scope.pointer_kind(argument) != kind:  # as an object, it could allocate
+        if kind in POINTERS and scope.pointer_kind(argument) != kind:  # as an object, it could allocate
             scope.source.refuse(call, f"{function.name} needs a {kind} for {parameter.arg}: cast it")
 
 
 def _is_cast(node: ast.AST) -> bool:
-    return isinstance(node, ast.Call) and ast.unparse(node.func) in _CASTS
+    return isinstance(node, ast.Call) and ast.unparse(node.func) in CASTS
 
 
 def _is_pure(node: ast.expr, scope: _Scope) -> bool:
@@ -332,7 +331,7 @@ def _counts_only(loop: ast.For, scope: _Scope) -> bool:
 
 
 def _viper_type(annotation: ast.expr | None) -> ast.expr | None:
-    return annotation if not annotation or ast.unparse(annotation) in _CASTS else ast.Name("object")
+    return annotation if not annotation or ast.unparse(annotation) in CASTS else ast.Name("object")
 
 
 def _shapes(scope: _Scope) -> set[int]:

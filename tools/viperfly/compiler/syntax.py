@@ -3,14 +3,14 @@
 import ast
 import copy
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 
 def bind(formula: ast.expr, name: str, value: ast.expr) -> ast.expr:
     """Put `value` where `name` stands; if that is often, work it out once, where it is first needed."""
     uses = uses_of(formula, name)
-    first = next((node for node in _surely_evaluated(formula) if node in uses), None)
+    first = next((node for node in surely_evaluated(formula) if node in uses), None)
     keep = first and len(uses) > 1
 
     class Substitution(ast.NodeTransformer):
@@ -22,17 +22,54 @@ def bind(formula: ast.expr, name: str, value: ast.expr) -> ast.expr:
     return ast.fix_missing_locations(Substitution().visit(ast.Expression(formula))).body  # type: ignore[no-any-return]
 
 
-def _surely_evaluated(node: ast.AST) -> Iterator[ast.AST]:
+def surely_evaluated(node: ast.AST) -> Iterator[ast.AST]:
     """The nodes of an expression in Python's order, up to the first that a branch may skip."""
 
     def walk(node: ast.AST) -> Iterator[ast.AST | None]:
         yield node
-        parts = list(ast.iter_child_nodes(node))
-        sure = {ast.IfExp: 1, ast.BoolOp: 1, ast.Compare: 2}.get(type(node), len(parts))
-        for index, part in enumerate(part for part in parts if isinstance(part, ast.expr)):
-            yield from walk(part) if index < sure else [None]
+        sure, unsure = split_parts(node)
+        for part in sure:
+            yield from walk(part)
+        if unsure:
+            yield None
 
     return itertools.takewhile(bool, walk(node))  # type: ignore[arg-type]
+
+
+def split_parts(node: ast.AST) -> tuple[list[ast.expr], list[ast.expr]]:
+    """Those that an expression always works out, and those that it may skip."""
+    parts = [part for part in ast.iter_child_nodes(node) if isinstance(part, ast.expr)]
+    sure = {ast.IfExp: 1, ast.BoolOp: 1, ast.Compare: 2}.get(type(node), len(parts))
+    return parts[:sure], parts[sure:]
+
+
+def head_of(statement: ast.stmt) -> ast.expr | None:
+    """What it works out first, and only once."""
+    if isinstance(statement, ast.If):
+        return statement.test
+    return statement.value if isinstance(statement, ast.Assign | ast.Return) else None
+
+
+def replace(parent: ast.AST, old: ast.expr, new: ast.expr) -> None:
+    for node in ast.walk(parent):
+        for field, value in ast.iter_fields(node):
+            if value is old:
+                setattr(node, field, new)
+                return
+            if isinstance(value, list) and old in value:
+                value[value.index(old)] = new
+                return
+
+
+def rewrite_blocks(
+    function: ast.FunctionDef, rewrite: Callable[[list[ast.stmt]], Iterable[ast.stmt]]
+) -> None:
+    """The inner ones first."""
+    for node in reversed(list(ast.walk(function))):
+        for field in ("body", "orelse", "finalbody"):
+            if isinstance(block := getattr(node, field, None), list) and block:
+                nothing = [] if field == "orelse" else [ast.copy_location(ast.Pass(), block[0])]
+                setattr(node, field, list(rewrite(block)) or nothing)
 
 
 def folded(node: ast.expr) -> ast.expr:
