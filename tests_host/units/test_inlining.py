@@ -105,8 +105,12 @@ def eventful_flight():
         + fault(8, "tick-exception"),
     )
     with start(8.1, *story) as simulation:
-        log = simulation.run()
+        simulation.run_for(4)
         craft = simulation.engine.peek("craft")
+        craft.probe.begin(4, 0, 2000)  # vibration
+        simulation.run_for(1.32)
+        craft.probe.begin(1, 500, 2000)  # an axis, which the sticks and the mode soon end
+        log = simulation.run()
         simulation.close()
         craft.ahrs.update([5, 6, 7, 100, 200, 2000])
         craft.sensors.imu.transfer = (lambda *_: None), 0, craft.sensors.imu.burst
