@@ -8,11 +8,13 @@ from running_craft import held
 from simulated_user import SimulatedUser
 from viperfly import cli
 from viperfly.ground import parameter_file
+from viperfly.ground.tuner import Tuner
 from viperfly.quality import manoeuvres, margins
 from viperfly.quality.plans import Rig
 from viperfly.sim import scenario
 
 HEAVY = {"inertia": 3.5, "thrust": 1, "motor_lag": 2.2, "resonance_hz": 45}
+SOFT_IN_YAW = table("parameters", LOOP_RATE_HZ=250, RATE_YAW_P=0.03, ANGLE_P=6)
 
 
 def test_a_heavy_slow_craft_gets_its_margins_its_step_and_its_scenario(tmp_path, capsys):
@@ -32,19 +34,40 @@ def test_a_heavy_slow_craft_gets_its_margins_its_step_and_its_scenario(tmp_path,
     assert twin.parameters.items() >= rig.parameters.items()
 
 
-@pytest.mark.parametrize("answer", ["yes", "no"])
-def test_the_gains_arrive_only_on_a_yes_and_pauses_do_not_spoil_them(tmp_path, answer):
+def test_a_no_changes_nothing_and_pauses_do_not_spoil_the_measurement(tmp_path):
     nudges = [sticks(t + lag_s, pitch=us) for t in (9, 14, 22) for lag_s, us in ((0, 1700), (0.6, 1500))]
-    parts = table("parameters", LOOP_RATE_HZ=250, RATE_YAW_P=0.03, ANGLE_P=6), *nudges
-    with hovering(*parts) as (simulation, _):
+    with hovering(SOFT_IN_YAW, *nudges) as (simulation, _):
         before, out = held(simulation), tmp_path / "gains.param"
-        outcome = SimulatedUser(simulation, answers={"these gains": answer}).run(
-            "autotune", "--port", "radio", "--out", out
-        )
-        proposed = parameter_file.read(out)
-        assert proposed["RATE_YAW_P"] > 0.2 and proposed["RATE_ROLL_P"] == pytest.approx(0.07)
-        assert held(simulation) == pytest.approx(before | (proposed if answer == "yes" else {}))
-        assert outcome.status == (answer == "no") and "old:" in outcome.out and "new:" in outcome.out
+        user = SimulatedUser(simulation, answers={"these gains": "no"})
+        outcome = user.run("autotune", "--port", "radio", "--out", out)
+        assert held(simulation) == before and "not yes" in outcome.err
+    proposed = parameter_file.read(out)
+    assert proposed["RATE_YAW_P"] > 0.2 and proposed["RATE_ROLL_P"] == 0.07  # which is good enough to keep
+    assert "old:" in outcome.out and "new:" in outcome.out
+    found = scenario.load(str(tmp_path / "gains_craft.toml")).airframe
+    assert (found.inertia, found.thrust, found.motor_lag) == pytest.approx((1, 1, 1), rel=0.1)
+
+
+def test_on_the_page_a_yes_sends_the_gains_and_undo_takes_them_back():
+    with hovering(SOFT_IN_YAW) as (simulation, link):
+        before, tuner, when_asked = held(simulation), Tuner(link, None), []
+        tuner.step()
+        tuner.autotune()
+
+        def person(_message):
+            tuner.dialogue.watch()
+            if tuner.dialogue.button and not when_asked:
+                when_asked.append((held(simulation), tuner.findings))
+                tuner.dialogue.answer(len(tuner.dialogue.lines))
+
+        link.listeners.append(person)
+        tuner.step()
+        assert tuner.dialogue.state == "done" and when_asked == [(before, tuner.findings)]
+        proposed = parameter_file.parse(tuner.findings.gains.encode(), "the findings")
+        assert held(simulation) == pytest.approx(before | proposed) and held(simulation) != before
+        tuner.edits.undo()
+        tuner.step()
+        assert held(simulation) == before
 
 
 @pytest.mark.parametrize(

@@ -171,6 +171,16 @@ class TestOnTheBench:
         assert chromium.get_log("browser") == []
         chromium.get("about:blank")
 
+    def test_autotune_waits_for_a_hover_until_it_is_stopped(self, tuned, chromium):
+        page = Page(chromium, tuned[1])
+        page.press("autotune")
+        page.press("start autotune")
+        page.shows("step", "Hover in altitude hold")
+        page.shows("state", "autotuning")
+        page.press("stop")
+        page.shows("step", "Stopped")
+        chromium.get("about:blank")
+
     def test_other_sites_are_turned_away(self, tuned):
         def ask(path, **headers):
             with contextlib.closing(http.client.HTTPConnection("127.0.0.1", port, timeout=60)) as connection:

@@ -11,6 +11,7 @@ REMEDIES = {
     "starting": "Wait a moment.",
     "busy": "Wait a moment.",
     "saving settings": "Wait for the flash write.",
+    "saving the log": "Wait for the flash write.",
     "no gyro": "Check the IMU's wiring with `viperfly doctor`.",
     "gyro: keep still": "Put the craft down, and leave it alone for a few seconds.",
     "calibrate accel": "Calibrate the accelerometer.",
