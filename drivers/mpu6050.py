@@ -32,6 +32,7 @@ _SETTINGS = const(
 _MPU6500_ACCEL_LOW_PASS = const(b"\x1d\x02")
 _START_UP_MS = const(40)
 _SATURATED = const(32700)
+_SATURATED_SQUARE = const(_SATURATED * _SATURATED)
 
 _BURST = Layout()  # of bytes, from _DATA on: big-endian words
 _ACCEL_BYTES = _BURST.add(6)
@@ -67,8 +68,18 @@ def read_sample(imu: "Mpu6050", counts: ptr32, data: ptr8) -> int:
 
 
 @inline
+def _square(count: int) -> int:
+    return count * count
+
+
+@inline
 def accel_is_clipped(counts: ptr32) -> bool:
-    return False if is_within(counts, ACCEL_COUNTS, _SATURATED) else True  # noqa: SIM211
+    """Squares cost less than magnitudes."""
+    return (
+        _square(counts[ACCEL_COUNTS]) >= _SATURATED_SQUARE
+        or _square(counts[ACCEL_COUNTS + 1]) >= _SATURATED_SQUARE
+        or _square(counts[ACCEL_COUNTS + 2]) >= _SATURATED_SQUARE
+    )
 
 
 class Mpu6050:

@@ -43,7 +43,7 @@ from firmware.tick.pilot import Pilot
 from firmware.tick.probe import Probe
 from firmware.tick.sensors import Sensors
 from firmware.tick.shared_display import SharedDisplay
-from firmware.tick.slots import PERIOD_US, STATUS
+from firmware.tick.slots import PERIOD_MS, PERIOD_US, STATUS
 from firmware.tick.supervisor import Supervisor
 from firmware.tick.tick import Tick
 from viper import TYPE_CHECKING
@@ -90,6 +90,7 @@ class Craft:
         self.status = status = array("i", [0] * STATUS.size)
         self.signals = signals = array("i", [0] * SIGNALS.size)
         status[PERIOD_US] = 1_000_000 // rate_hz
+        status[PERIOD_MS] = 1000 // rate_hz
 
         self.ahrs = Ahrs(rate_hz, bool(self.parameters[b"AHRS_PAPER"]))
         self.altitude = AltitudeFilter()

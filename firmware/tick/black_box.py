@@ -2,15 +2,13 @@
 
 from array import array
 
-from uctypes import addressof
-
 from ahrs.altitude import AltitudeFilter
 from ahrs.attitude import Ahrs
 from ahrs.slots import ALTITUDE_MM
-from control.slots import AIRBORNE, LEVELLING, PHASE, RATE_PER_RAD_S, SMOOTH_RATES, TARGETS, WANTED_ROLL
+from control.slots import AIRBORNE, LEVELLING, PHASE, SMOOTH_RATES, TARGETS, WANTED_ROLL
 from drivers.esc import STOP_US
 from firmware.tick.slots import ARMED, MODE, NOW_US, STATE, STICK_ROLL
-from fixed_point import clamp
+from fixed_point import clamp, rounded_shift
 from viper import Layout, const, inline, micropython, ptr8, ptr32
 
 HEADER = Layout()  # of bytes
@@ -22,22 +20,18 @@ MATTERS = HEADER.add()  # it flew, or something went wrong
 REASON = HEADER.add(39)
 
 ROWS = const(621)
-ROW_BYTES = const(35)
 STAMP_BITS = const(9)  # its unit is 2^9 us
 
-# A run of slots that are recorded alike: as (slot - zero) * times / per, in so many bytes.
-_RUN = Layout()
-_ARRAY = _RUN.add()
-_FIRST = _RUN.add()
-_COUNT = _RUN.add()
-_ZERO = _RUN.add()
-_TIMES = _RUN.add()
-_PER = _RUN.add()
-_BYTES = _RUN.add()
-
-_RUNS = const(7)
-_ANGLES_RUN = const(4 * _RUN.size)
-_MOTORS_RUN = const(6 * _RUN.size)
+_ROW = Layout()  # of bytes
+_STAMP = _ROW.add(2)
+_RATES_MRAD_S = _ROW.add(12)  # as measured, then the targets
+_QUATERNION_E4 = _ROW.add(8)
+_HEIGHT_CM = _ROW.add(2)
+_WANTED_HALF_DEG = _ROW.add(2)
+_STICKS_PERCENT = _ROW.add(4)
+_MOTORS_HALF_PERCENT = _ROW.add(4)
+_STATES = _ROW.add()
+ROW_BYTES = const(_ROW.size)
 
 
 @inline
@@ -47,22 +41,13 @@ def _put_word(ring: ptr8, at: int, value: int) -> None:
 
 
 @inline
-def _put_run(ring: ptr8, start: int, runs: ptr32, run: int) -> int:
-    """Returns where it ends."""
-    source = ptr32(runs[run + _ARRAY])
-    times = runs[run + _TIMES]
-    per = runs[run + _PER]
-    offset = (per >> 1) - runs[run + _ZERO] * times  # which also rounds
-    size = runs[run + _BYTES]
-    slot = runs[run + _FIRST]
-    end = slot + runs[run + _COUNT]
-    at = start
-    while slot < end:
-        value = clamp((source[slot] * times + offset) // per, 0x7FFF)
-        _put_word(ring, at, value)  # what follows a single byte covers its high one
-        at += size
-        slot += 1
-    return at
+def _put_rates(ring: ptr8, at: int, signals: ptr32) -> None:
+    """A quarter of a rate takes 18 bits, and the scale 13."""
+    axis = 0
+    while axis < 6:  # not unrolled, for the flash's sake
+        rate = signals[SMOOTH_RATES + axis if axis < 3 else TARGETS - 3 + axis]
+        _put_word(ring, at + 2 * axis, clamp(rounded_shift((rate >> 2) * 4359, 14), 0x7FFF))
+        axis += 1
 
 
 class BlackBox:
@@ -75,43 +60,42 @@ class BlackBox:
         pulses_us: "array[int]",
         ring: bytearray,
     ) -> None:
-        runs = array("i")
-        for source, *run in (
-            (signals, SMOOTH_RATES, 3, 0, 1000, RATE_PER_RAD_S, 2),  # mrad/s; a rate takes 20 bits
-            (signals, TARGETS, 3, 0, 1000, RATE_PER_RAD_S, 2),
-            (ahrs.quaternion, 0, 4, 0, 1, (1 << 30) // 10_000, 2),
-            (altitude.estimate, ALTITUDE_MM, 1, 0, 1, 10, 2),  # cm
-            (signals, WANTED_ROLL, 2, 0, 1, 143, 1),  # half degrees
-            (status, STICK_ROLL, 4, 0, 1, 10, 1),  # percent
-            (pulses_us, 0, 4, STOP_US, 1, 5, 1),  # half percent
-        ):
-            runs += array("i", [addressof(source)] + run)
-        self._parts = status, signals, runs, ring
+        self._parts = status, signals, ahrs.quaternion, altitude.estimate, pulses_us, ring  # one lookup
         self._was_armed = 0
 
     @micropython.viper
     def update(self) -> None:
         """Call at 100 Hz. The last row shows it disarmed."""
-        of_status, of_signals, of_runs, of_ring = self._parts
+        of_status, of_signals, of_attitude, of_height, of_pulses, of_ring = self._parts
         status = ptr32(of_status)
         armed = status[ARMED]
         if not (armed or self._was_armed):
             return
         self._was_armed = armed
         signals = ptr32(of_signals)
-        runs = ptr32(of_runs)
+        quaternion = ptr32(of_attitude)
+        pulses_us = ptr32(of_pulses)
         ring = ptr8(of_ring)
-        runs[_ANGLES_RUN + _TIMES] = signals[LEVELLING]  # else they hold rates
-        runs[_MOTORS_RUN + _TIMES] = armed  # else the mixer's pulses are not sent
-
         written = ring[WRITTEN] | ring[WRITTEN + 1] << 8
         at = HEADER.size + written % ROWS * ROW_BYTES
-        _put_word(ring, at, status[NOW_US] >> STAMP_BITS)
-        at += 2
-        run = 0
-        while run < _RUNS * _RUN.size:
-            at = _put_run(ring, at, runs, run)
-            run += _RUN.size
-        ring[at] = status[STATE] | status[MODE] << 3 | signals[PHASE] << 5
+
+        _put_word(ring, at + _STAMP, status[NOW_US] >> STAMP_BITS)
+        _put_rates(ring, at + _RATES_MRAD_S, signals)
+        _put_word(ring, at + _HEIGHT_CM, clamp(ptr32(of_height)[ALTITUDE_MM] // 10, 0x7FFF))
+        for angle in range(2):  # in rate mode these hold rates
+            wanted = signals[WANTED_ROLL + angle] * signals[LEVELLING]
+            ring[at + _WANTED_HALF_DEG + angle] = rounded_shift(wanted * 458, 16) & 0xFF
+        index = 0
+        while index < 4:
+            _put_word(
+                ring, at + _QUATERNION_E4 + 2 * index, rounded_shift((quaternion[index] >> 15) * 625, 11)
+            )
+            ring[at + _STICKS_PERCENT + index] = rounded_shift(status[STICK_ROLL + index] * 205, 11) & 0xFF
+            ring[at + _MOTORS_HALF_PERCENT + index] = rounded_shift(
+                (pulses_us[index] - STOP_US) * armed * 205, 10
+            )
+            index += 1
+        ring[at + _STATES] = status[STATE] | status[MODE] << 3 | signals[PHASE] << 5
+
         ring[MATTERS] |= signals[AIRBORNE]
         _put_word(ring, WRITTEN, written + 1 if written < 2 * ROWS - 1 else ROWS)

@@ -17,7 +17,7 @@ from firmware.tick.slots import (
     LINKED,
     MEASURING,
     MODE,
-    PERIOD_US,
+    PERIOD_MS,
     STICK_PITCH,
     STICK_ROLL,
     STICK_THROTTLE,
@@ -93,8 +93,8 @@ def _is_steered(status: ptr32) -> bool:
 def _excite(state: ptr32, status: ptr32, signals: ptr32, buffer: ptr8, motion: ptr32, sent_us: int) -> int:
     axis = status[MEASURING] - 1
     time_ms = state[_TIME_MS]
-    state[_TIME_MS] += status[PERIOD_US] // 1000
-    state[LEASE_MS] -= state[_TIME_MS] - time_ms
+    state[_TIME_MS] += status[PERIOD_MS]
+    state[LEASE_MS] -= status[PERIOD_MS]
     if not status[LINKED]:
         return NO_RC_LINK
     if status[MODE] != ALTITUDE_MODE or signals[PHASE] != FLYING or not status[ARMED]:

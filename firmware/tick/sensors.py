@@ -14,7 +14,7 @@ from firmware.tick.slots import (
     BUS_ERRORS,
     HAS_BAROMETER,
     HAS_COMPASS,
-    PERIOD_US,
+    PERIOD_MS,
     PRESSURES,
     SAMPLE_AGE_US,
 )
@@ -57,7 +57,7 @@ class Sensors:
     ) -> None:
         self.bus = bus
         # The IMU goes first: it opens the way to a compass on its auxiliary bus.
-        self.imu: Mpu6050 | None = self._find(Mpu6050, "no IMU", warn, status[PERIOD_US] // 1000)
+        self.imu: Mpu6050 | None = self._find(Mpu6050, "no IMU", warn, status[PERIOD_MS])
         self.compass: Compass | None = self._find(Compass, "no compass", warn)
         self.barometer: Ms5611 | None = self._find(Ms5611, "no barometer", warn)
         self.status = status

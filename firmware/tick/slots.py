@@ -50,6 +50,7 @@ LONGEST_TICK_US = STATUS.add()  # in the last half second to a second
 PEAK_US = STATUS.add()
 DUTY = STATUS.add()
 PERIOD_US = STATUS.add()
+PERIOD_MS = STATUS.add()
 
 # SharedDisplay
 DISPLAY_WAITS = STATUS.add()  # set from the main loop, and cleared once there is nothing to send

@@ -33,6 +33,7 @@ from firmware.tick.slots import (
     MEASURING,
     NOW_US,
     PEAK_US,
+    PERIOD_MS,
     PERIOD_US,
     STATE,
     TICKS_MASK,
@@ -109,7 +110,7 @@ def _fly(tick: "Tick", arrays: ptr32, imu: Mpu6050, duties: "list[Duty]", elapse
     write_pulses(ptr32(arrays[_ESC_REGISTERS]), ptr32(allowed))
 
     # Then the slower work, the supervisor's included: one duty for each millisecond.
-    for _ in range(status[PERIOD_US] // 1000):
+    for _ in range(status[PERIOD_MS]):
         _do_duty(tick, duties, status)
 
 

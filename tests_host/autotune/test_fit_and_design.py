@@ -60,7 +60,7 @@ def test_a_poor_fit_is_refused_with_the_reason(spoilt, words):
 
 def designed(truth, present):
     loop = Loop(model.Fit(response(truth), truth, 0), present)
-    return loop, design.design(HEADING, {"yaw": loop}, present, lambda: None)
+    return loop, design.design(HEADING, {"yaw": loop}, present, design.AIM, lambda: None)
 
 
 def test_a_resonance_is_kept_below_the_loops_reach_whatever_its_phase():

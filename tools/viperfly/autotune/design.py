@@ -1,5 +1,6 @@
 """The stiffest gains that keep the stated margins. docs/tuning.md gives the reasons for the figures."""
 
+import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
@@ -16,16 +17,18 @@ class Goals:
     gain_db: float
     phase_deg: float
     peak_db: float
-    motor_noise: float
+    motor_noise: float  # RMS, as a share of the hover throttle
     overshoot: float
 
 
 AIM = Goals(gain_db=12, phase_deg=58, peak_db=-8, motor_noise=0.05, overshoot=0.02)
-GOOD_ENOUGH = Goals(gain_db=10, phase_deg=50, peak_db=-7, motor_noise=0.06, overshoot=0.04)
+LOUDER = dataclasses.replace(AIM, motor_noise=0.12, overshoot=0.05)  # for a craft that is slow without
+GOOD_ENOUGH = Goals(gain_db=10, phase_deg=50, peak_db=-7, motor_noise=0.13, overshoot=0.06)
 _CROSSOVERS_HZ = (0.3, 7.0)
-_LEADS = (0, 0.15, 0.3, 0.45, 0.6, 0.8, 1)  # D over P, as shares of the motors' lag
+_LEADS = (0, 0.2, 0.35, 0.5, 0.75)  # D over P, as shares of the motors' lag
 _FEED_FORWARDS = (0, 0.25, 0.5)  # likewise
 _INTEGRAL_CORNER = 1 / 12  # of the crossover: it costs 5 degrees
+_KICK_PER_S = 30  # in radians, how fast a stick's step arrives: the mixer has no room for more feed-forward
 _OUTER_PHASE_DEG = 42
 _LOUDEST_DAMPING = 0.14  # with more, the board closes its filters, which costs margin
 
@@ -50,7 +53,11 @@ GROUPS = Group(("roll", "pitch"), "ANGLE_P", 0.17, 0.25), Group(("yaw",), "HEADI
 
 
 def design(
-    group: Group, loops: Mapping[str, Loop], present: Mapping[str, float], meanwhile: Callable[[], None]
+    group: Group,
+    loops: Mapping[str, Loop],
+    present: Mapping[str, float],
+    aim: Goals,
+    meanwhile: Callable[[], None],
 ) -> dict[str, float]:
     """By parameter. Gains that are already good enough stay: they have flown, and a model's have not."""
     old = {axis: group.gains(axis, present) for axis in group.axes}
@@ -58,10 +65,10 @@ def design(
         return {name: present[name] for axis in group.axes for name in group.names(axis)}
     inner, trials = {}, []
     for axis in group.axes:
-        inner[axis] = _rate_gains(axis, loops[axis], group.names(axis))
+        inner[axis] = _rate_gains(axis, loops[axis], group.names(axis), aim)
         meanwhile()
     for share in _FEED_FORWARDS:
-        trials.append(_with_outer(group, loops, inner, share))
+        trials.append(_with_outer(group, loops, inner, share, aim))
         meanwhile()
     best = min(trials, key=lambda trial: max(loops[axis].step(trial[axis]).rise_s for axis in trial))
     values = {
@@ -80,7 +87,7 @@ def _slack(loop: Loop, gains: Gains, goals: Goals) -> float:
         margins.gain_db - goals.gain_db,
         (margins.phase_deg - goals.phase_deg) / 3,
         goals.peak_db - margins.peak_db,
-        10 * (1 - max(motor_noise / goals.motor_noise, damping_noise / _LOUDEST_DAMPING)),
+        10 * (1 - max(motor_noise / loop.throttle / goals.motor_noise, damping_noise / _LOUDEST_DAMPING)),
     )
 
 
@@ -95,10 +102,10 @@ def _largest(slack: Callable[[float], float], lowest: float, highest: float) -> 
     """At which the slack is not yet below zero."""
     if slack(highest) >= 0:
         return highest
-    return float(optimize.brentq(slack, lowest, highest, rtol=0.01)) if slack(lowest) >= 0 else None
+    return float(optimize.brentq(slack, lowest, highest, rtol=0.02)) if slack(lowest) >= 0 else None
 
 
-def _rate_gains(axis: str, loop: Loop, names: list[str]) -> Gains:
+def _rate_gains(axis: str, loop: Loop, names: list[str], aim: Goals) -> Gains:
     rows = [parameters.find(name) for name in names]
 
     def crossing_at(hz: float, lead: float) -> Gains:
@@ -110,7 +117,7 @@ def _rate_gains(axis: str, loop: Loop, names: list[str]) -> Gains:
         def slack(hz: float) -> float:
             gains = crossing_at(hz, lead)
             room = min(10 * (1 - gain / row.highest) for gain, row in zip(gains, rows, strict=True))
-            return min(_slack(loop, gains, AIM), room)
+            return min(_slack(loop, gains, aim), room)
 
         hz = _largest(slack, *_CROSSOVERS_HZ)
         return crossing_at(hz, lead) if hz else None
@@ -124,17 +131,19 @@ def _rate_gains(axis: str, loop: Loop, names: list[str]) -> Gains:
 
 
 def _with_outer(
-    group: Group, loops: Mapping[str, Loop], inner: Mapping[str, Gains], feed_forward: float
+    group: Group, loops: Mapping[str, Loop], inner: Mapping[str, Gains], feed_forward: float, aim: Goals
 ) -> dict[str, Gains]:
     row, most_ff = parameters.find(group.outer), parameters.find("RATE_ROLL_FF").highest
 
     def with_gain(outer: float) -> dict[str, Gains]:
-        return {
-            axis: gains._replace(
-                ff=min(feed_forward * gains.p * loops[axis].fit.model.lag_s, most_ff), outer=outer
+        trial = {}
+        for axis, gains in inner.items():
+            loop = loops[axis]
+            ff = min(
+                feed_forward * gains.p * loop.fit.model.lag_s, loop.throttle / outer / _KICK_PER_S, most_ff
             )
-            for axis, gains in inner.items()
-        }
+            trial[axis] = gains._replace(ff=ff, outer=outer)
+        return trial
 
     def slack(outer: float) -> float:
         least = np.inf
@@ -142,7 +151,7 @@ def _with_outer(
             step, margins = loops[axis].step(gains), loops[axis].margins(gains, outer=True)
             least = min(
                 least,
-                AIM.overshoot - step.overshoot,
+                aim.overshoot - step.overshoot,
                 step.rise_s - group.quickest_rise_s,
                 (margins.phase_deg - _OUTER_PHASE_DEG) / 100,
             )

@@ -43,10 +43,11 @@ class Step:
 
 
 class Loop:
-    """`settings` are the craft's parameters, for its filters."""
+    """`settings` are the craft's parameters, for its filters and its hover throttle."""
 
     def __init__(self, fit: Fit, settings: Mapping[str, float]) -> None:
         self.fit = fit
+        self.throttle = settings["HOVER_THROTTLE"]
         self._settings = settings
         self._tick_s = 1 / settings["LOOP_RATE_HZ"]
         s = control.tf("s")

@@ -1,7 +1,9 @@
 """From a measurement to new gains, and from the user's yes to the craft."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from viperfly.autotune import design, hover, model
 from viperfly.autotune.loop import Loop
@@ -12,7 +14,14 @@ from viperfly.ground.parameter_file import as_stored
 from viperfly.ground.settings import Settings
 
 _FILTERS = ("FILTER_GYRO_HZ", "FILTER_D_HZ")
-_QUIETER_FILTERS_HZ = ((35.0, 30.0), (20.0, 15.0))
+# A slow craft needs much D. For that it can afford the delay of lower cutoffs, and at worst some noise.
+_CONCESSIONS = (
+    (design.AIM, (math.inf, math.inf)),
+    (design.AIM, (35.0, 30.0)),
+    (design.LOUDER, (22.0, 40.0)),
+    (design.LOUDER, (20.0, 15.0)),
+)
+_QUICK_ENOUGH_S = 0.22
 _TRIAL_S = 2.5  # to ease the gains in, and for the guard to object
 _FIRST_TO_LOWER = ("ANGLE_P", "HEADING_P", "_I", "_P", "_FF", "_D", "_HZ")
 
@@ -28,26 +37,37 @@ class Proposal:
         return {name: value for name, value in self.values.items() if value != self.measured.values[name]}
 
 
+class _Design(NamedTuple):
+    rise_s: float
+    values: dict[str, float]
+    filters: Mapping[str, float]
+
+
 def propose(measured: hover.Measured, meanwhile: Callable[[], None] = lambda: None) -> Proposal:
     """Raises PoorFit. `meanwhile` is called every second or so."""
     fits = model.fit_all(measured.responses)
     tilt, heading = design.GROUPS
 
-    def designed(group: design.Group, filters: dict[str, float]) -> tuple[float, dict[str, float]]:
-        settings = measured.values | filters
+    def designed(group: design.Group, aim: design.Goals, filters: Mapping[str, float]) -> _Design:
+        settings = {**measured.values, **filters, "HOVER_THROTTLE": measured.throttle}
         loops = {axis: Loop(fits[axis], settings) for axis in group.axes}
-        values = design.design(group, loops, settings, meanwhile)
-        return max(loop.step(group.gains(axis, values)).rise_s for axis, loop in loops.items()), values
+        values = design.design(group, loops, settings, aim, meanwhile)
+        rise_s = max(loop.step(group.gains(axis, values)).rise_s for axis, loop in loops.items())
+        return _Design(rise_s, values, filters)
 
-    filters = {name: measured.values[name] for name in _FILTERS}
-    rise_s, values = designed(tilt, filters)
-    for cutoffs_hz in _QUIETER_FILTERS_HZ:  # a slow craft needs much D, and can afford the delay
-        quieter = {name: min(filters[name], hz) for name, hz in zip(_FILTERS, cutoffs_hz, strict=True)}
-        if rise_s > tilt.good_rise_s and quieter != filters:
-            quieter_s, quieter_values = designed(tilt, quieter)
-            if quieter_s < 0.95 * rise_s:
-                rise_s, values, filters = quieter_s, quieter_values, quieter
-    return Proposal(measured, fits, values | designed(heading, filters)[1] | filters)
+    best = None
+    for aim, cutoffs_hz in _CONCESSIONS:
+        filters = {
+            name: min(measured.values[name], hz) for name, hz in zip(_FILTERS, cutoffs_hz, strict=True)
+        }
+        trial = designed(tilt, aim, filters)
+        best = trial if not best or trial.rise_s < 0.95 * best.rise_s else best
+        if best.rise_s <= _QUICK_ENOUGH_S or best.values.items() <= measured.values.items():
+            break
+    assert best
+    return Proposal(
+        measured, fits, {**best.values, **designed(heading, design.AIM, best.filters).values, **best.filters}
+    )
 
 
 def apply(proposal: Proposal, link: Link, settings: Settings, guide: Narrator) -> None:

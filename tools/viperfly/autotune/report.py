@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 
 from viperfly.autotune.design import GROUPS
 from viperfly.autotune.loop import STEP_TIMES_S, Loop, Margins, Step
-from viperfly.autotune.model import Fit
+from viperfly.autotune.model import Fit, noise
 from viperfly.autotune.proposal import Proposal
+from viperfly.autotune.response import Complexes, Floats
 from viperfly.ground.parameter_file import spell
 
 _COLOURS = {"old": "tab:orange", "new": "tab:blue"}
@@ -66,7 +67,7 @@ def draw(proposal: Proposal) -> Figure:
         _draw_response(size, phase, fit)
         for age, forecast in forecasts.items():
             step.plot(STEP_TIMES_S, forecast.step.shares, color=_COLOURS[age], label=f"{age}: {forecast}")
-        step.set(xlabel="time (s)", ylabel="angle, in the model's step", ylim=(-0.35, 1.7))
+        step.set(xlabel="time (s)", ylabel="modelled step in angle", ylim=(-0.35, 1.7))
         step.legend(loc="lower right", fontsize=8)
         for panel in panels:
             panel.grid(alpha=0.3)
@@ -76,19 +77,17 @@ def draw(proposal: Proposal) -> Figure:
 def _draw_response(size: Axes, phase: Axes, fit: Fit) -> None:
     lines = fit.response.excited.within(*_SHOWN_HZ)
     hz = np.geomspace(*_SHOWN_HZ, 600)
-    for at_hz, gain, style, label in (
-        (lines.hz, lines.rate / lines.torque, ".", "measured"),
-        (hz, fit.model.at(hz), "-", "fit"),
-    ):
-        colour = "0.55" if label == "measured" else "black"
-        size.loglog(at_hz, abs(gain), style, color=colour, markersize=3, linewidth=1, label=label)
-        phase.semilogx(
-            at_hz,
-            -(np.degrees(-np.angle(gain)) % 360),
-            ".",
-            color=colour,
-            markersize=3 if style == "." else 1,
-        )
+    measured, fitted = lines.rate / lines.torque, fit.model.at(hz)
+    is_clear = abs(fit.model.at(lines.hz) * lines.torque) > noise(fit.model, fit.response, lines.hz)
+    for chosen, colour, label in (~is_clear, "0.85", "lost in noise"), (is_clear, "tab:green", "measured"):
+        size.loglog(lines.hz[chosen], abs(measured[chosen]), ".", color=colour, markersize=3, label=label)
+        phase.semilogx(lines.hz[chosen], _lag_deg(measured[chosen]), ".", color=colour, markersize=3)
+    size.loglog(hz, abs(fitted), color="black", linewidth=1, label="fit")
+    phase.semilogx(hz, _lag_deg(fitted), ".", color="black", markersize=1)  # no line across the wrap
     size.set(ylabel="rad/s for full throttle")
-    size.legend(loc="upper right", fontsize=8)
+    size.legend(loc="lower left", fontsize=8)
     phase.set(xlabel="frequency (Hz)", ylabel="phase (deg)", ylim=(-360, 0), yticks=range(-360, 1, 90))
+
+
+def _lag_deg(gain: Complexes) -> Floats:
+    return np.asarray(-(-np.degrees(np.angle(gain)) % 360))
