@@ -13,7 +13,7 @@ from binascii import crc32
 from io import IOBase
 
 import vfs
-from uctypes import bytearray_at
+from uctypes import addressof, bytearray_at
 
 from viper import TYPE_CHECKING, const, inline, micropython, ptr8, ptr32
 
@@ -33,7 +33,7 @@ _NAMES_LENGTH = const("<I")
 _MODULE = const("<6H")
 _MPY_HEADER_BYTES = const(8)
 _SAID_BEFORE = const(0x80)
-_LENGTH_BITS = const(15)  # a place is one word: how far into the image some bytes stand, and how many
+_CODE_KIND_BITS = const(3)  # they stand below the length of a function's code
 
 # The words of MicroPython's objects (its py/objfun.h, emitglue.h, objstr.h, objtuple.h and bc.h).
 _TYPE = const(0)
@@ -110,8 +110,9 @@ class Program:
         head = bytearray(_MPY_HEADER_BYTES + table_bytes)
         head[:_MPY_HEADER_BYTES] = self._take(_MPY_HEADER_BYTES)
         _unpack_names(self._names, head, table_at, len(head))
-        places = self._take(4 * count)
-        self._file = _File(head, self._take(body_bytes))
+        listed, body, places = self._take(2 * count), self._take(body_bytes), bytearray(8 * count)
+        _unpack_places(listed, addressof(body), places, count)
+        self._file = _File(head, body)
         self._take(-self._next % 4)
 
         __import__(_ALIAS)
@@ -175,6 +176,19 @@ def _unpack_names(names: ptr8, head: ptr8, at: int, end: int) -> None:
         filled += length + int(length > 0)
 
 
+@micropython.viper
+def _unpack_places(listed: ptr8, body: int, places: ptr32, count: int) -> None:
+    """Into two words each: the address of some code or text in flash, and its length."""
+    for index in range(count):
+        at = body + (listed[2 * index] >> 1 | listed[2 * index + 1] << 7)
+        number = ptr8(at)[0] & 0x7F
+        while ptr8(at)[0] & 0x80:
+            at += 1
+            number = number << 7 | ptr8(at)[0] & 0x7F
+        places[2 * index] = at + 1
+        places[2 * index + 1] = number >> _CODE_KIND_BITS if listed[2 * index] & 1 else number + 1
+
+
 @inline
 def _in_ram(address: int, length: int) -> bool:
     return address >= _RAM and address <= _RAM_END - length and address & 3 == 0
@@ -191,18 +205,18 @@ def _word(address: int, index: int) -> int:
 def _repoint(owner: int, pointer: int, shortest: int, places: bytearray) -> int:
     """Turn a word of `owner` to the first place with the same bytes. Returns where that ends; 0 for none."""
     on_heap = int(_word(owner, pointer))
-    count = int(len(places)) >> 2
     listed = ptr32(places)
-    for index in range(count):  # they come longest first, so a match is never just a beginning
-        length = listed[index] & (1 << _LENGTH_BITS) - 1
-        in_flash = _IMAGE + (listed[index] >> _LENGTH_BITS & _IMAGE_END - _IMAGE - 1)
-        if length >= shortest and _in_ram(on_heap, length):
-            same = 0
-            while same < length and ptr8(on_heap)[same] == ptr8(in_flash)[same]:
-                same += 1
-            if same == length:
-                ptr32(owner)[pointer] = in_flash
-                return in_flash + length
+    for index in range(0, int(len(places)) >> 2, 2):  # longest first, so a match is never just a beginning
+        in_flash = listed[index]
+        length = listed[index + 1]
+        if length < shortest or not _in_ram(on_heap, length):
+            continue
+        middle = length >> 1
+        if ptr8(on_heap)[0] != ptr8(in_flash)[0] or ptr8(on_heap)[middle] != ptr8(in_flash)[middle]:
+            continue  # as most do, and that is quicker than comparing them whole
+        if bytearray_at(on_heap, length) == bytearray_at(in_flash, length):
+            ptr32(owner)[pointer] = in_flash
+            return in_flash + length
     return 0
 
 

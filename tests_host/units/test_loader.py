@@ -108,13 +108,13 @@ def test_a_micropython_that_lays_out_functions_otherwise_is_refused(word, elsewh
 
 
 def test_a_function_is_not_pointed_at_bytes_that_differ():
-    """The image says that this module's longest function stands two bytes further on."""
+    """The image says that this module's longest function stands where its next longest piece does."""
     program = bytearray(build.program())
     start = HEADER_BYTES + 4 + struct.unpack_from("<I", program, HEADER_BYTES)[0]
     for _ in range(list(build.program_modules()).index("firmware.tick.pilot")):
         body_bytes, _, places = struct.unpack_from("<3H", program, start + 6)
-        start = (start + 20 + 4 * places + body_bytes + 3) // 4 * 4
-    struct.pack_into("<I", program, start + 20, struct.unpack_from("<I", program, start + 20)[0] + (2 << 15))
+        start = (start + 20 + 2 * places + body_bytes + 3) // 4 * 4
+    program[start + 20 : start + 22] = program[start + 22 : start + 24]
     console, highest_us = boot(with_checksum(program), duration_s=2.9)
     assert "cannot run firmware.tick.pilot from flash, so it cannot arm" in console
     assert highest_us == 1000

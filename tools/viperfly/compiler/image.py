@@ -16,9 +16,8 @@ _VERSION = 2
 _HEADER = struct.Struct("<4sHxxII")  # magic, version, then the length and the CRC-32 of the rest
 _NAMES_LENGTH = struct.Struct("<I")
 _MODULE = struct.Struct("<6H8s")  # as `_record` packs it
-_PLACE = struct.Struct("<I")  # of code or text: how far into the image it stands, and its length
-_LENGTH_BITS = 15
-_LARGEST_MODULE_BYTES = 2**_LENGTH_BITS - 1  # it passes through the heap twice over as it is imported
+_PLACE = struct.Struct("<H")  # twice how far into the body a piece's length is given, plus 1 if it is code
+_LARGEST_MODULE_BYTES = 2**15 - 1  # it passes through the heap twice over as it is imported
 
 # The .mpy format, version 6 (MicroPython's docs/reference/mpyfiles.rst).
 _MPY_HEADER_BYTES = 4
@@ -35,6 +34,7 @@ class _Piece:
     header: int  # where its length is given
     start: int
     length: int
+    is_code: bool = False
     is_machine_code: bool = False
 
 
@@ -91,7 +91,7 @@ class _Mpy:
         header = self._position
         word = self._number()
         kind, has_children, length = word & 3, word & 4, word >> 3
-        yield _Piece(header, self._position, length, kind != _BYTECODE)
+        yield _Piece(header, self._position, length, is_code=True, is_machine_code=kind != _BYTECODE)
         self._position += length
         for _ in range(_NUMBERS_AFTER_CODE[kind]):
             self._number()
@@ -111,14 +111,14 @@ def _record(mpy: _Mpy, name_at: int, table_at: int, offset: int) -> bytes:
         copied = piece.header
         start = offset + len(aligned) + piece.start - piece.header
         padding = -start % 4 if piece.is_machine_code else 0
+        places.append((piece.length, len(aligned) << 1 | piece.is_code))
         aligned += _LEADING_ZERO * padding  # of its length, which any MicroPython reads as before
-        places.append((piece.length, start + padding))
     aligned += mpy.body[copied:]
 
     sizes = unpacked_bytes(mpy.names), len(aligned), mpy.constants, len(places)
     record = _MODULE.pack(name_at, table_at, *sizes, mpy.header)
-    for length, start in sorted(places, reverse=True):  # or the loader could take a beginning for the whole
-        record += _PLACE.pack(start % _SECTOR_BYTES << _LENGTH_BITS | length)
+    for _, place in sorted(places, reverse=True):  # or the loader could take a beginning for the whole
+        record += _PLACE.pack(place)
     return _in_whole_words(record + aligned)
 
 
