@@ -103,7 +103,7 @@ class Program:
             sys.path[:] = search_path
             vfs.umount(_MOUNT_POINT)
         if not until:
-            del sys.modules["loader"]  # its work is done, and its own code is on the heap
+            _unload()
 
     def _load_module(self) -> str:
         name_at, table_at, table_bytes, body_bytes, constants, count = self._unpack(_MODULE)
@@ -241,6 +241,15 @@ def _move_texts(table: int, length: int, places: bytearray) -> None:
             _move_texts(constant + 4 * _TUPLE_ITEMS, _word(constant, _TUPLE_LENGTH), places)
         elif kind == id(str) or kind == id(bytes):  # with the zero that ends it
             _repoint(constant, _TEXT_BYTES, _word(constant, _TEXT_LENGTH) + 1, places)
+
+
+def _unload() -> None:
+    """The loader's own code is on the heap. Take it apart, or one stale word on the stack can keep it all."""
+    del sys.modules["loader"]
+    for owner in Program, _File:
+        for name in owner.__dict__:
+            setattr(owner, name, None)
+    globals().clear()
 
 
 def _claim(module: "Any", name: str) -> "Iterator[object]":
