@@ -1,9 +1,9 @@
 """Import the program from its image in flash, and leave its code there. docs/storage.md has the format.
 
 MicroPython copies all that it imports to the heap. But code runs from any address, and a function finds
-its code through one pointer, as a string does its text. So, module by module, each is pointed at the same
-bytes in flash, and the collector takes the copies. That leans on MicroPython's insides, so no pointer is
-changed unless the bytes are equal, and a function that cannot be moved stops the start.
+its code through one pointer, as a string or a name does its text. So, module by module, each is pointed at
+the same bytes in flash, and the collector takes the copies. That leans on MicroPython's insides, so no
+pointer is changed unless the bytes are equal, and a function that cannot be moved stops the start.
 """
 
 import gc
@@ -47,11 +47,25 @@ _TUPLE_LENGTH = const(1)
 _TUPLE_ITEMS = const(2)
 _MODULE_CONSTANTS = const(3)
 
+# The words of a pool of names (py/qstr.h), and of the block that new names' text is added to (py/mpstate.h).
+_POOL_BEFORE = const(0)
+_POOL_FIRST_NUMBER = const(1)
+_POOL_CAPACITY = const(2)
+_POOL_COUNT = const(3)
+_POOL_HASHES = const(4)
+_POOL_LENGTHS = const(5)
+_POOL_TEXTS = const(6)
+_BLOCK_START = const(0)
+_BLOCK_CAPACITY = const(1)
+_BLOCK_USED = const(2)
+_STATE_BYTES = const(2048)  # both are found in MicroPython's state, no further than this from `sys.modules`
+
 _MOUNT_POINT = const("/program")
 _ALIAS = const("module")  # each is imported under this name, since every file's path would stay on the heap
 _FILE_PATH = const("/module.mpy")
 _REGULAR_FILE = const(0x8000)
-_GET_BUFFER_SIZE = const(11)  # of a stream's requests
+_CLOSE = const(4)  # of a stream's requests
+_GET_BUFFER_SIZE = const(11)
 _LARGEST_BUFFER_BYTES = const(255)
 _COLLECT_AFTER_BYTES = const(1536)
 
@@ -61,12 +75,21 @@ class ProgramError(Exception):
 
 
 class _File(IOBase):
-    """A head on the heap, then bytes in flash, read in pieces: a copy would need a large hole in the heap."""
+    """A head on the heap, then bytes in flash, read in pieces: a copy would need a large hole in the heap.
 
-    def __init__(self, head: bytearray, body: bytearray) -> None:
-        self._unread, self._body = memoryview(head), memoryview(body)
+    `names` begins with the head's table, as it stands in flash.
+    """
+
+    def __init__(self, head: bytearray, body: bytearray, names: bytearray) -> None:
+        self._unread, self._body, self._names = memoryview(head), memoryview(body), names
+
+    def open(self) -> "_File":
+        self._known_names = _count_names()
+        return self
 
     def ioctl(self, request: int, _argument: int) -> int:
+        if request == _CLOSE:  # the module has not run yet, so no `bytes` made from a name shares its text
+            _move_names(self._known_names, self._names)
         return _LARGEST_BUFFER_BYTES if request == _GET_BUFFER_SIZE else 0
 
     def readinto(self, buffer: "bytearray | memoryview") -> int:
@@ -112,7 +135,7 @@ class Program:
         _unpack_names(self._names, head, table_at, len(head))
         listed, body, places = self._take(2 * count), self._take(body_bytes), bytearray(8 * count)
         _unpack_places(listed, addressof(body), places, count)
-        self._file = _File(head, body)
+        self._file = _File(head, body, self._names_from(table_at))
         self._take(-self._next % 4)
 
         __import__(_ALIAS)
@@ -128,8 +151,13 @@ class Program:
         sys.modules[name] = module
         package, _, leaf = name.rpartition(".")
         if package:
+            known_names = _count_names()
             setattr(sys.modules[package], leaf, module)
+            _move_names(known_names, self._names_from(name_at))
         return name
+
+    def _names_from(self, offset: int) -> bytearray:
+        return bytearray_at(addressof(self._names) + offset, len(self._names) - offset)
 
     def _take(self, length: int) -> bytearray:
         self._next += length
@@ -151,7 +179,7 @@ class Program:
         return _REGULAR_FILE, 0, 0, 0, 0, 0, 0, 0, 0, 0
 
     def open(self, *_: object) -> _File:
-        return self._file
+        return self._file.open()
 
 
 @micropython.viper
@@ -166,7 +194,7 @@ def _unpack_names(names: ptr8, head: ptr8, at: int, end: int) -> None:
             length = names[name]
             at += 2
         else:
-            at += 1 + (length or 1)
+            at += 2 + length
         number = length << 1 if length else names[name + 1] << 1 | 1  # an odd one is a built-in word
         head[filled] = 0x80 | number >> 7
         head[filled + 1] = number & 0x7F
@@ -218,6 +246,97 @@ def _repoint(owner: int, pointer: int, shortest: int, places: bytearray) -> int:
             ptr32(owner)[pointer] = in_flash
             return in_flash + length
     return 0
+
+
+@micropython.viper
+def _newest_pool() -> int:
+    """0 if nothing is laid out as a pool of names."""
+    modules = int(id(sys.modules))
+    for root in range(modules, modules - _STATE_BYTES, -4):
+        pool = ptr32(root)[0] if _in_ram(root, 4) else 0
+        if _in_ram(pool, 4 * _POOL_TEXTS):
+            words = ptr32(pool)
+            hashes = pool + 4 * (_POOL_TEXTS + words[_POOL_CAPACITY])
+            if words[_POOL_HASHES] == hashes and words[_POOL_LENGTHS] == hashes + 2 * words[_POOL_CAPACITY]:
+                return pool
+    return 0
+
+
+@inline
+def _pool_with(number: int, pool: int) -> int:
+    while _in_ram(pool, 4 * _POOL_TEXTS) and number < ptr32(pool)[_POOL_FIRST_NUMBER]:
+        pool = ptr32(pool)[_POOL_BEFORE]
+    return pool
+
+
+@micropython.viper
+def _count_names() -> int:
+    pool = int(_newest_pool())
+    return ptr32(pool)[_POOL_FIRST_NUMBER] + ptr32(pool)[_POOL_COUNT] if pool else 0
+
+
+@micropython.viper
+def _find(text: ptr8, length: int, at: int, end: int) -> int:
+    """The first address with the same bytes; 0 for none."""
+    while at + length <= end:
+        if ptr8(at)[0] == text[0]:
+            same = 1
+            while same < length and ptr8(at)[same] == text[same]:
+                same += 1
+            if same == length:
+                return at
+        at += 1
+    return 0
+
+
+@micropython.viper
+def _close_block(end: int) -> bool:
+    """Have MicroPython add no more names to the block that ends here, as it does itself when one is full."""
+    modules = int(id(sys.modules))
+    for address in range(modules, modules + _STATE_BYTES, 4):
+        block = ptr32(address)
+        start = block[_BLOCK_START]
+        used = block[_BLOCK_USED]
+        if start + used == end and _in_ram(start, 1) and used > 0 and used <= block[_BLOCK_CAPACITY]:
+            block[_BLOCK_START] = 0
+            return True
+    return False
+
+
+@micropython.viper
+def _move_names(first: int, table: bytearray) -> None:
+    """Those from number `first` on, which must stand in this order in the table.
+
+    All or none, since they share blocks, and only the first name in a block keeps it alive.
+    """
+    count = int(_count_names()) - first
+    if first == 0 or count <= 0:
+        return
+    scratch = bytearray(8 * count)
+    moves = ptr32(scratch)  # for each, where its pointer is and where it is to point
+    newest = int(_newest_pool())
+    at = int(addressof(table))
+    end = at + int(len(table))
+    text = length = 0
+    for move in range(count):
+        pool = _pool_with(first + move, newest)
+        if not _in_ram(pool, 4 * _POOL_TEXTS):
+            return
+        index = first + move - ptr32(pool)[_POOL_FIRST_NUMBER]
+        pointer = pool + 4 * (_POOL_TEXTS + index)
+        text = ptr32(pointer)[0]
+        length = ptr8(ptr32(pool)[_POOL_LENGTHS])[index] + 1  # with the zero that ends it
+        if not _in_ram(text & -4, length + 3) or ptr8(text)[length - 1]:
+            return
+        at = int(_find(text, length, at, end))
+        if not at:
+            return
+        moves[2 * move] = pointer
+        moves[2 * move + 1] = at
+        at += length
+    if _close_block(text + length):
+        for move in range(count):
+            ptr32(moves[2 * move])[0] = moves[2 * move + 1]
 
 
 def _move_code(function: int, module: int, places: bytearray) -> bool:

@@ -1,6 +1,7 @@
 """The program runs from flash on real MicroPython, or says why not and sends no pulse."""
 
 import ast
+import re
 import struct
 import zlib
 
@@ -80,6 +81,54 @@ def test_names_are_stored_once_and_come_back_whole():
     main = f"import sys\nprint([sorted(sys.modules[name].NAMES) for name in {list(texts)}])"
     console, _ = boot(program, {"main.py": (LOAD + main).encode()})
     assert ast.literal_eval(console.splitlines()[0]) == [sorted([*shared, "y" * n]) for n in range(1, 30)]
+
+
+def free_heap_after(main, word="", elsewhere=0):
+    """With one of the loader's constants changed, as if MicroPython were laid out otherwise."""
+    text, changes = re.subn(
+        rf"^({word} = const)\(\d+\)", rf"\1({elsewhere})", source.read("firmware.loader").text, flags=re.M
+    )
+    assert changes == bool(word)
+    loader = build.compile_module(source.parse(text, "loader.py"))
+    main += "\nimport gc\ngc.collect()\nprint(gc.mem_free())"
+    return int(boot(files={"loader.mpy": loader, "main.py": main.encode()})[0].splitlines()[0])
+
+
+@pytest.mark.parametrize(
+    ("word", "elsewhere"),
+    [("_POOL_TEXTS", 5), ("_POOL_COUNT", 2), ("_POOL_FIRST_NUMBER", 3), ("_BLOCK_USED", 3)],
+)
+def test_names_leave_the_heap_unless_micropython_lays_them_out_otherwise(word, elsewhere):
+    main = LOAD + "from control.mixer import Mixer\nassert 'wire' in dir(Mixer())"
+    assert free_heap_after(main) > free_heap_after(main, word, elsewhere) + 6000
+
+
+def test_names_old_and_new_outlast_the_reuse_of_the_heap():
+    """With names that the image does not hold, made between and after its modules."""
+    texts = {
+        f"m{number}": f"{'x' * 100}{number} = {'y' * 100}{number} = own{number} = 0\n"  # these begin blocks
+        f"RAW, ODD = 'raw{number}'.encode(), ('a\\0b{number}', 'é{number}')\n"
+        f"hasattr(0, 'asked%d' % {number // 2})"
+        for number in range(20)
+    }
+    program = image.pack({name: build.compile_source(text, name) for name, text in texts.items()})
+    main = """
+import gc, micropython, sys
+def scribble():
+    gc.collect()
+    return [b"#" * size for size in range(8, 200)]
+first = scribble()
+hasattr(0, "asked%d" % 10)
+assert first == scribble()
+modules = [sys.modules["m%d" % number] for number in range(20)]
+print([(m.RAW, m.ODD, sorted(name for name in m.__dict__ if name[0] == "o")) for m in modules])
+micropython.qstr_info(1)
+"""
+    console, _ = boot(program, {"main.py": (LOAD + main).encode()})
+    assert ast.literal_eval(console.splitlines()[0]) == [
+        (b"raw%d" % n, (f"a\0b{n}", f"é{n}"), [f"own{n}"]) for n in range(20)
+    ]
+    assert all(f"Q(asked{number})" in console for number in range(11))
 
 
 def test_no_file_stands_in_for_a_module_and_it_is_soon_ready():

@@ -38,7 +38,7 @@ class Names:
         if len(self.packed) >= _SAID_BEFORE << 8:
             raise UserError(f"the program's names take more than {_SAID_BEFORE << 8} bytes")
         self._offsets[name] = len(self.packed)
-        self.packed += bytes([len(name)]) + name
+        self.packed += bytes([len(name)]) + name + b"\0"  # as MicroPython keeps it
 
 
 def unpacked_bytes(names: Iterable[Name]) -> int:
