@@ -141,6 +141,7 @@ class Program:
         __import__(_ALIAS)
         del self._file
         module = sys.modules.pop(_ALIAS)
+        _tighten(module.__dict__)
         name_in_flash = self._names[name_at + 1 : name_at + 1 + self._names[name_at]]
         name = str(name_in_flash, "utf-8")  # MicroPython knows that word by now, and makes no copy
         for function in _claim(module, name):  # none is running: the module's own code has ended
@@ -369,6 +370,14 @@ def _unload() -> None:
         for name in owner.__dict__:
             setattr(owner, name, None)
     globals().clear()
+
+
+def _tighten(members: "dict[str, object]") -> None:
+    """Drop a module's `__file__`, which names no real file. A table shrinks only if it is filled anew."""
+    members.pop("__file__", None)
+    kept = members.copy()
+    members.clear()
+    members.update(kept)
 
 
 def _claim(module: "Any", name: str) -> "Iterator[object]":
