@@ -160,8 +160,9 @@ class Craft:
             altimeter=self.altimeter,
             battery=self.battery,
         )
-        self.settings = Settings(self.parameters, self.tuning, supervisor, self.watchdog, journal)
         gc.collect()  # likewise
+        self.settings = Settings(self.parameters, self.tuning, supervisor, self.watchdog, journal)
+        gc.collect()
         shaking = Shaking(status, self.signals, self.ahrs, self.altitude)
         self.monitor = Monitor(
             supervisor,

@@ -68,6 +68,7 @@ _CLOSE = const(4)  # of a stream's requests
 _GET_BUFFER_SIZE = const(11)
 _LARGEST_BUFFER_BYTES = const(255)
 _COLLECT_AFTER_BYTES = const(1536)
+_COLLECT_AFTER_SHARE = const(12)  # or sooner: after a twelfth of what is left of the image
 
 
 class ProgramError(Exception):
@@ -119,7 +120,9 @@ class Program:
         try:
             while self._next < self._end and name != until:
                 name = self._load_module()
-                if self._next - collected > _COLLECT_AFTER_BYTES:  # so that the next ones fill the holes
+                # So that the next ones fill the holes. More often at the end, when few are left to do so.
+                left = self._end - self._next
+                if self._next - collected > min(_COLLECT_AFTER_BYTES, left // _COLLECT_AFTER_SHARE):
                     collected = self._next
                     gc.collect()
         finally:
