@@ -29,7 +29,7 @@ BORNE_MM_S2 = SIGNALS.add()  # and less what drag could add: something solid bea
 DRAG_HINT_MM_S = SIGNALS.add()  # by how much the drag puts the climb rate higher than its estimate; or 0
 OSCILLATING = SIGNALS.add()  # a bit for each axis, until the main loop clears it
 STIRRING = SIGNALS.add()  # how far what is wanted has moved in the last 0.3 s
-ON_TRIAL = SIGNALS.add()  # a bit for each axis with new gains, and so much D that a small swing is grave
+ON_TRIAL = SIGNALS.add()  # a bit for each axis with new gains, so high that a small swing is grave
 EXCITED = SIGNALS.add()  # the probe is adding torques
 
 # From stage to stage.

@@ -129,12 +129,13 @@ def _weigh_reversal(signals: ptr32, steps: int, swing: int) -> int:
 @inline
 def watch_oscillation(state: ptr32, signals: ptr32) -> None:
     """A rate's error swings from side to side, in flight, and the sticks are not the cause."""
+    summed = signals[SUMMED]  # none while the gyro is silent
     axis = 0
     while axis < 3:  # not unrolled, for the flash's sake
         least = _LARGE_SWING // 3 if signals[ON_TRIAL] >> axis & 1 else _LARGE_SWING
         least = 8 * _LARGE_SWING if signals[EXCITED] else least
         # A mean, or the rotors' shaking would pass for something slow.
-        error = signals[TARGETS + axis] - signals[RATE_SUMS + axis] // larger(signals[SUMMED], 1)
+        error = signals[TARGETS + axis] - signals[RATE_SUMS + axis] // summed if summed else 0
         signals[RATE_SUMS + axis] = 0
         reversals = larger(state[_REVERSALS + axis] - 1, 0)
         steps = state[_SINCE_REVERSAL + axis] + 1

@@ -31,7 +31,7 @@ class Measuring:
         probe = self.probe
         job, ticket, torque_percent = command.parameters[:3]
         if not probe:
-            command.answer(DENIED, "switch the craft off and on first")
+            command.answer(DENIED)
         elif not job:
             probe.stop()
             command.answer(ACCEPTED)

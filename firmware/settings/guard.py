@@ -28,9 +28,11 @@ _TRUSTED = const(200)
 _SLOWEST_SWING = const(18)
 
 _WIDE_SWING = const(RATE_PER_RAD_S // 19)  # what a gain of 1 asks for an error of 3 degrees
-_MUCH_D = 0.006  # with more, the motors can saturate before a swing is large
+_SLOW_RAD_S = const(50)  # of a rate loop's oscillation, and of its buzzing
+_BUZZING_RAD_S = const(200)
+_STIFF = 0.35  # with more gain, the motors can saturate before a swing is large
 _WOBBLE_SWINGS = const(5)
-_MOST_HALVINGS = const(5)  # if these have not helped, the gains are not the cause
+_MOST_SOFTENINGS = const(5)  # if these have not helped, the gains are not the cause
 
 
 class _Swings:
@@ -57,7 +59,7 @@ class Guard:
         self._fallback: dict[bytes, float] = {}  # the last calm values of what has been changed since
         self._since_change = self._since_acting = _TRUSTED
         self._stirring = 0  # the sticks' recent moves, which explain swings of their own size
-        self._halvings = [0, 0, 0]
+        self._softenings = [0, 0, 0]
         self._swings = _Swings(), _Swings(), _Swings()
         settings.before_change_in_flight = self._remember
 
@@ -65,8 +67,10 @@ class Guard:
         """About 20 times a second."""
         signals = self.signals
         fast_axes, signals[OSCILLATING] = signals[OSCILLATING], 0
-        signals[ON_TRIAL] = self._much_damped_axes() if self._fallback else 0
+        signals[ON_TRIAL] = self._stiff_axes() if self._fallback else 0
         if signals[PHASE] != FLYING:
+            if not self.settings.supervisor.armed():  # changes on the ground go unseen
+                self._fallback.clear()
             return
         self._since_change += 1
         self._since_acting += 1
@@ -91,9 +95,12 @@ class Guard:
             self._fallback.setdefault(name, self.settings.parameters[name])
             self._since_change = 0
 
-    def _much_damped_axes(self) -> int:
-        damping = self.settings.parameters.each(b"RATE_", b"PITCH_D ROLL_D YAW_D")
-        return sum((damping[axis] > _MUCH_D) << axis for axis in range(3))
+    def _stiff_axes(self) -> int:
+        axes = 0
+        for axis in range(3):
+            p, d = self.settings.parameters.each(_AXES[axis], b"P D")
+            axes |= (p + _SLOW_RAD_S * d > _STIFF) << axis
+        return axes
 
     def _wobbles(self, axis: int) -> bool:
         """Too slowly for the tick to count: the outer loop asks for more than the rate loop can follow."""
@@ -104,14 +111,17 @@ class Guard:
     def _softer(self, fast_axes: int, slow: "list[int]") -> "dict[bytes, float]":
         parameters, shares = self.settings.parameters, {}
         for axis, prefix in enumerate(_AXES):
-            if fast_axes >> axis & 1 and self._halvings[axis] < _MOST_HALVINGS:
-                self._halvings[axis] += 1
+            is_guilty = fast_axes >> axis & 1 if fast_axes else axis in slow
+            self._softenings[axis] += is_guilty
+            if not is_guilty or self._softenings[axis] > _MOST_SOFTENINGS:
+                continue
+            if fast_axes:
                 # Whichever of P and D is the larger at that frequency is to blame.
-                rad_s = 200 if fast_axes >> axis & BUZZING else 50
+                rad_s = _BUZZING_RAD_S if fast_axes >> axis & BUZZING else _SLOW_RAD_S
                 d_over_p = rad_s * parameters[prefix + b"D"] / parameters[prefix + b"P"]
                 shares[prefix + b"P"] = shares[prefix + b"I"] = 0.5 if d_over_p < 2 else 0.7
                 shares[prefix + b"D"] = shares[prefix + b"FF"] = 0.5 if d_over_p > 0.75 else 1
-            elif axis in slow and not fast_axes:
+            else:
                 shares[prefix + b"I"] = shares[_OUTER_GAINS[axis]] = 0.5
         return {name: max(parameters[name] * shares[name], parameters.lowest(name)) for name in shares}
 

@@ -7,7 +7,7 @@ from ahrs.attitude import Ahrs
 from ahrs.slots import ALTITUDE_MM
 from control.slots import AIRBORNE, LEVELLING, PHASE, SMOOTH_RATES, TARGETS, WANTED_ROLL
 from drivers.esc import STOP_US
-from firmware.tick.slots import ARMED, MODE, NOW_US, STATE, STICK_ROLL
+from firmware.tick.slots import ARMED, MODE, NOW_US, RECORDING, STATE, STICK_ROLL
 from fixed_point import clamp, rounded_shift
 from viper import Layout, const, inline, micropython, ptr8, ptr32
 
@@ -61,7 +61,6 @@ class BlackBox:
         ring: bytearray,
     ) -> None:
         self._parts = status, signals, ahrs.quaternion, altitude.estimate, pulses_us, ring  # one lookup
-        self._was_armed = 0
 
     @micropython.viper
     def update(self) -> None:
@@ -69,9 +68,9 @@ class BlackBox:
         of_status, of_signals, of_attitude, of_height, of_pulses, of_ring = self._parts
         status = ptr32(of_status)
         armed = status[ARMED]
-        if not (armed or self._was_armed):
+        if not (armed or status[RECORDING]):
             return
-        self._was_armed = armed
+        status[RECORDING] = armed
         signals = ptr32(of_signals)
         quaternion = ptr32(of_attitude)
         pulses_us = ptr32(of_pulses)

@@ -40,6 +40,9 @@ HAS_BAROMETER = STATUS.add()  # likewise; the main loop winds it up
 BAROMETER_MM = STATUS.add()  # written by the main loop
 PRESSURES = STATUS.add()  # counts raw samples, modulo 256
 
+# BlackBox
+RECORDING = STATUS.add()  # its last row was of an armed craft
+
 # Probe
 MEASURING = STATUS.add()  # set from the main loop, and cleared when it is over
 

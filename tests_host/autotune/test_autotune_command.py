@@ -14,7 +14,7 @@ from viperfly.quality.plans import Rig
 from viperfly.sim import scenario
 
 HEAVY = {"inertia": 3.5, "thrust": 1, "motor_lag": 2.2, "resonance_hz": 45}
-SOFT_IN_YAW = table("parameters", LOOP_RATE_HZ=250, RATE_YAW_P=0.03, ANGLE_P=6)
+SOFT_IN_YAW = table("parameters", LOOP_RATE_HZ=250, RATE_YAW_P=0.04, RATE_YAW_I=0.02, HEADING_P=1, ANGLE_P=6)
 
 
 def test_a_heavy_slow_craft_gets_its_margins_its_step_and_its_scenario(tmp_path, capsys):

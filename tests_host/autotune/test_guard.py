@@ -36,7 +36,6 @@ def change(simulation, link, **values):
     [
         pytest.param("RATE_ROLL_P", 0.7, "m4", marks=pytest.mark.m4),
         ("RATE_PITCH_P", 0.7, "host"),
-        ("RATE_ROLL_D", 0.02, "host"),
     ],
 )
 def test_a_tenfold_gain_is_taken_back_with_no_help_from_the_ground(name, value, engine):
@@ -51,6 +50,31 @@ def test_a_tenfold_gain_is_taken_back_with_no_help_from_the_ground(name, value, 
     assert TAKEN_BACK in flight.console and SOFTENED not in flight.console
     assert flight["tilt"].max() < 20 and flight["alt", 6:].min() > 1 and flight["state"][-1] == FLYING
     assert roughest_deg_s(flight, slice(changed_s + 2.5, None)) < 3
+
+
+def test_a_tenfold_d_is_taken_back_though_the_rate_swings_little():
+    with hovering() as (simulation, link):
+        before = held(simulation)
+        change(simulation, link, RATE_ROLL_D=0.02)
+        while abs(simulation.world.airframe.rates[1]) < np.radians(5) and simulation.time_s < 15:
+            simulation.run_for(0.01)
+        simulation.run_for(1.5)
+        assert held(simulation) == before and TAKEN_BACK in simulation.console
+
+
+def test_a_change_on_the_ground_outlasts_what_the_last_flight_would_have_gone_back_to():
+    again = (
+        sticks(6.5, throttle=1000),
+        sticks(11.5, arm=1000),
+        sticks(15, arm=2000),
+        sticks(15.2, throttle=2000),
+    )
+    with hovering(*again) as (simulation, link):
+        change(simulation, link, ANGLE_P=6)
+        simulation.run_until(12.5)
+        change(simulation, link, ANGLE_P=5, RATE_ROLL_P=0.5)
+        simulation.run_until(19)
+        assert SOFTENED in simulation.console and held(simulation)["ANGLE_P"] == 5
 
 
 def test_only_the_last_change_goes_back_even_while_the_sticks_are_stirred():

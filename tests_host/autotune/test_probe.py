@@ -11,6 +11,7 @@ from viperfly.ground.frames import mavlink
 from viperfly.ground.greeting import greet
 from viperfly.ground.link import Refused, command_message
 from viperfly.rotation import from_angles
+from viperfly.sim.chip.mcu import SOFT_RESET
 from viperfly.sim.clock import MS
 from viperfly.sim.virtual_port import VirtualPort
 
@@ -101,6 +102,14 @@ def test_on_the_ground_it_turns_no_motor_and_junk_is_denied():
                 link.command("measure", mavlink.MAV_CMD_USER_1, *values)
         assert max(esc.highest_us for esc in simulation.world.escs) < 1100
         assert "Fault" not in simulation.console
+
+
+def test_after_a_soft_reset_it_says_at_once_that_it_cannot():
+    with start(100, QUIET[1]) as simulation:
+        simulation.world.mcu.reset_cause = lambda: SOFT_RESET
+        link = greet(VirtualPort(simulation))
+        with pytest.raises(Refused, match="switch it off and on"), capture.probing(link):
+            pass
 
 
 @pytest.mark.m4

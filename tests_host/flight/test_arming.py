@@ -3,6 +3,7 @@ import pytest
 
 from flying import TAKE_OFF, Flight, fault, fly, start, sticks, table
 from viperfly.sim import noise
+from viperfly.sim.chip.flash import blank
 from viperfly.sim.clock import US
 
 LINK_FAULTS = ["rc-silent", "rc-low-throttle", "rc-all-low"]
@@ -74,6 +75,16 @@ def test_the_switch_disarms_at_once(mode):
 
 def test_ten_idle_seconds_disarm():
     assert fly(13.5, sticks(2.4, arm=2000)).stopped_for_good_s() == pytest.approx(12.5, abs=0.1)
+
+
+def test_a_switch_turned_on_while_the_parameters_sector_is_erased_is_refused_and_not_obeyed_late():
+    with start(8, flash=blank()) as simulation:
+        world = simulation.world
+        simulation.run_until(2.2)
+        simulation.engine.peek("craft.settings").set(b"ACC_CALIBRATED", 1)
+        world.mcu.flash.on_operation = lambda: world.receiver.sticks.update(arm=2000)
+        simulation.run()
+        assert "Arming refused: saving settings" in simulation.console and "Armed" not in simulation.console
 
 
 def test_it_will_not_arm_with_a_save_pending_and_never_writes_flash_while_armed():

@@ -117,7 +117,9 @@ def test_a_warning_is_sent_once_and_shown_until_the_next_flight(story, warning):
     landing = sticks(8, throttle=1000) + sticks(13, arm=1000) + sticks(14, arm=2000)
     with start(15, story, TAKE_OFF, landing) as simulation:
         simulation.run_until(13.9)
-        assert simulation.console.splitlines() == ["Armed", warning, "Disarmed"]
+        said = [line for line in simulation.console.splitlines() if "gains softened" not in line]
+        assert said == ["Armed", warning, "Disarmed"]
+        assert ("gains softened" in simulation.console) == (warning == "oscillation")
         assert simulation.engine.peek("craft.display._shown")[7] == warning
         simulation.run()
         assert simulation.engine.peek("craft.display._shown")[7] == ""

@@ -193,9 +193,11 @@ def test_another_autopilots_file_is_named_as_that(text, verdict):
 )
 def test_nothing_that_a_craft_sends_becomes_a_formula(name, value, tmp_path):
     def rename(message):
-        if message.get_type() == "PARAM_VALUE" and message.param_index == 14:
+        if message.get_type() == "PARAM_VALUE" and message.param_id == "ANGLE_P":
             return from_craft(
-                mavlink.MAVLink_param_value_message(name.encode(), value, 9, message.param_count, 14)
+                mavlink.MAVLink_param_value_message(
+                    name.encode(), value, 9, message.param_count, message.param_index
+                )
             )
         return bytes(message.get_msgbuf())
 

@@ -35,7 +35,7 @@ def measure(link: Link, settings: Settings, guide: Narrator) -> Measured:
         if message.get_type() == "VFR_HUD":
             throttles.append((message.throttle + 0.5) / 100)  # it comes rounded down
 
-    with capture.probing(link):
+    with capture.probing(link), link.streaming({"VFR_HUD": 2}):
         guide.say(
             f"Hover in altitude hold, above {_LOWEST_M} m, and centre the sticks. Moving one pauses it."
         )

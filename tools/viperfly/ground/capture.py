@@ -62,6 +62,12 @@ def imu(link: Link, guide: Narrator) -> ImuCapture:
 def probing(link: Link) -> Iterator[None]:
     """However the block ends, the probe is told to stop. If that is not heard, it stops by itself."""
     try:
+        link.command("get ready to measure", _MEASURE, 0)
+    except Refused:
+        is_unknown = link.latest["COMMAND_ACK"].result == mavlink.MAV_RESULT_UNSUPPORTED
+        cause = "with this firmware: run `viperfly flash`" if is_unknown else "now: switch it off and on"
+        raise Refused(f"the craft cannot measure itself {cause}") from None
+    try:
         yield
     finally:
         with contextlib.suppress(UserError):
@@ -94,13 +100,8 @@ def measure(
 def _reports(link: Link, job: int) -> Iterator[tuple[int, int]]:
     """The count and the outcome in each answer that comes before it is time to ask again."""
     for answer in link.messages(_ASK_EVERY_S):
-        if answer.get_type() != "COMMAND_ACK" or answer.command != _MEASURE:
-            continue
-        if answer.result == mavlink.MAV_RESULT_UNSUPPORTED:
-            raise Refused("this craft's firmware cannot measure itself: run `viperfly flash`")
-        if answer.result == mavlink.MAV_RESULT_DENIED:
-            raise Refused("the craft cannot measure itself after a soft reset: switch it off and on")
-        if answer.result_param2 >> 4 & 0xF == job:  # else it is a late one, about the last job
+        is_ours = answer.get_type() == "COMMAND_ACK" and answer.command == _MEASURE
+        if is_ours and answer.result_param2 >> 4 & 0xF == job:  # else it is a late one, about the last job
             yield answer.result_param2 >> 8, answer.result_param2 & 0xF
 
 

@@ -64,7 +64,7 @@ def fly(rig: Rig) -> Outcome:
         "disarmed in the air": not log["armed"][aloft].all(),
         "touched the ground": log["alt"][aloft].min() < 0.3,
         "tipped over": largest_tilt_deg > _LARGEST_TILT_DEG,
-        "oscillates": calm_rate_deg_s > _OSCILLATING_DEG_S,
+        "oscillates": calm_rate_deg_s > _OSCILLATING_DEG_S or "gains softened" in simulation.console,
         "landed hard": -log["climb"][log["alt"] < 0.1].min() > _HARDEST_LANDING_M_S,
         "did not land": log["alt"][-1] > 0.1 or log["airborne"][-1],
     }

@@ -188,6 +188,7 @@ class _Memory:
 
     def __setitem__(self, address: int, value: int) -> None:
         self._mcu.memory_write(address, (value % 256**self._width).to_bytes(self._width, "little"))
+        self._mcu.clock.wait_until(0)  # an interrupt that a write to flash held up
 
 
 class _Register:
