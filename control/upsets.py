@@ -40,7 +40,8 @@ _FASTEST_ASKED = _STATE.add()  # of the rates, lately
 _USUAL_RATES = _STATE.add(3)  # over 0.08 s, which takes an oscillation out
 _SWING = _STATE.add(3)  # the largest error of each rate, on the side where it last was
 _REVERSALS = _STATE.add(3)  # _PER_REVERSAL for each, less 1 a step
-_SINCE_REVERSAL = _STATE.add(3)  # steps
+_REVERSED_AT = _STATE.add(3)
+_STEPS = _STATE.add()
 
 _DEG_S = const(RATE_PER_RAD_S * 10 // 573)
 _STILL = const(ONE // 6)  # 10 degrees, or 10 deg/s
@@ -127,29 +128,35 @@ def _weigh_reversal(signals: ptr32, steps: int, swing: int) -> int:
 
 
 @inline
+def _follow_swing(state: ptr32, signals: ptr32, axis: int, error: int) -> None:
+    swing = state[_SWING + axis]
+    steps = state[_STEPS] - state[_REVERSED_AT + axis]
+    if opposite(error, swing):
+        weight = _weigh_reversal(signals, steps, swing)
+        reversals = larger(state[_REVERSALS + axis] - steps, 0) + weight
+        if reversals > _OSCILLATING:
+            signals[OSCILLATING] |= (1 | BUZZING if steps <= 2 else 1) << axis
+        state[_REVERSALS + axis] = reversals if reversals <= _OSCILLATING else 0
+        state[_REVERSED_AT + axis] = state[_STEPS]
+        swing = 0
+    if absolute(error) > absolute(swing):
+        state[_SWING + axis] = error
+
+
+@inline
 def watch_oscillation(state: ptr32, signals: ptr32) -> None:
     """A rate's error swings from side to side, in flight, and the sticks are not the cause."""
+    state[_STEPS] += 1  # enough for 248 days
     summed = signals[SUMMED]  # none while the gyro is silent
     axis = 0
     while axis < 3:  # not unrolled, for the flash's sake
-        least = _LARGE_SWING // 3 if signals[ON_TRIAL] >> axis & 1 else _LARGE_SWING
-        least = 8 * _LARGE_SWING if signals[EXCITED] else least
-        # A mean, or the rotors' shaking would pass for something slow.
-        error = signals[TARGETS + axis] - signals[RATE_SUMS + axis] // summed if summed else 0
+        if summed and signals[PHASE] == FLYING:
+            least = _LARGE_SWING // 3 if signals[ON_TRIAL] >> axis & 1 else _LARGE_SWING
+            # A mean, or the rotors' shaking would pass for something slow.
+            error = signals[TARGETS + axis] - signals[RATE_SUMS + axis] // summed
+            if absolute(error) > (8 * _LARGE_SWING if signals[EXCITED] else least):
+                _follow_swing(state, signals, axis, error)
         signals[RATE_SUMS + axis] = 0
-        reversals = larger(state[_REVERSALS + axis] - 1, 0)
-        steps = state[_SINCE_REVERSAL + axis] + 1
-        swing = state[_SWING + axis]
-        if absolute(error) > least and opposite(error, swing):
-            weight = _weigh_reversal(signals, steps, swing)
-            reversals += weight
-            if reversals > _OSCILLATING:
-                signals[OSCILLATING] |= (1 | BUZZING if steps <= 2 else 1) << axis
-            steps = swing = 0
-        if absolute(error) > larger(absolute(swing), least):
-            state[_SWING + axis] = error
-        state[_SINCE_REVERSAL + axis] = steps
-        state[_REVERSALS + axis] = reversals if reversals <= _OSCILLATING and signals[PHASE] == FLYING else 0
         axis += 1
     signals[SUMMED] = 0
 

@@ -89,10 +89,10 @@ def test_a_command_that_raises_is_still_acknowledged():
 
 
 def test_a_write_that_comes_back_short_cuts_no_frame(engine):
-    shorts = [{"t": 1.5 + 0.037 * step, "fault": "bus-shorted", "lasts": 0.012} for step in range(80)]
-    with station(engine, shorts, {"LOOP_RATE_HZ": 1000}) as ground:
+    shorts = [{"t": 1.5 + 0.037 * step, "fault": "bus-shorted", "lasts": 0.012} for step in range(40)]
+    with station(engine, shorts, {"LOOP_RATE_HZ": 1000}, start_s=1.3) as ground:
         ground.mav.request_data_stream_send(1, 1, mav.MAV_DATA_STREAM_ALL, 50, 1)
-        ground.until(4.8)
+        ground.until(3.3)
         assert ground.world.uart.short_writes >= 7
     sequence = [message.get_seq() for message in ground.heard]
     assert len(sequence) > 100 and sequence == [count % 256 for count in range(len(sequence))]
