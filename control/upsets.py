@@ -41,6 +41,9 @@ _USUAL_RATES = _STATE.add(3)  # over 0.08 s, which takes an oscillation out
 _SWING = _STATE.add(3)  # the largest error of each rate, on the side where it last was
 _REVERSALS = _STATE.add(3)  # _PER_REVERSAL for each, less 1 a step
 _REVERSED_AT = _STATE.add(3)
+_TRAVEL_THEN = _STATE.add(3)
+_LAST_WANTS = _STATE.add(3)
+_STICK_TRAVEL = _STATE.add()  # the most that all their moves can have put on the rates' errors
 _STEPS = _STATE.add()
 
 _DEG_S = const(RATE_PER_RAD_S * 10 // 573)
@@ -53,6 +56,7 @@ _CRASHED_IF_STRUCK_MS = const(300)
 _LARGE_SWING = const(15 * _DEG_S)
 _PER_REVERSAL = const(20)  # so that it takes more than 2.5 Hz
 _OSCILLATING = const(6 * _PER_REVERSAL)
+_TRAVEL_MASK = const((1 << 28) - 1)
 _QUICK_STEPS = const(5)  # between reversals: 10 Hz
 
 
@@ -60,10 +64,15 @@ _QUICK_STEPS = const(5)  # between reversals: 10 Hz
 def watch_sticks(state: ptr32, signals: ptr32) -> None:
     """Call before the others."""
     stirring = 0
+    travel = state[_STICK_TRAVEL]
     for axis in range(3):
         change = signals[WANTED_ROLL + axis] - state[_USUAL_WANTS + axis]
         state[_USUAL_WANTS + axis] += change >> 5
         stirring += absolute(change)
+        move = absolute(signals[WANTED_ROLL + axis] - state[_LAST_WANTS + axis])
+        state[_LAST_WANTS + axis] = signals[WANTED_ROLL + axis]
+        travel += move * (16 if axis < 2 and signals[LEVELLING] else 2)  # ANGLE_P is 15 at most
+    state[_STICK_TRAVEL] = travel & _TRAVEL_MASK
     signals[STIRRING] = stirring
 
 
@@ -119,43 +128,49 @@ def forget_crash(state: ptr32) -> None:
 
 
 @inline
-def _weigh_reversal(signals: ptr32, steps: int, swing: int) -> int:
-    """Of a swing that took so many steps. No hand or gust is quick, so there a small one may count."""
-    if steps <= _QUICK_STEPS:
-        return 2 * _PER_REVERSAL
-    is_own = signals[STIRRING] <= _STILL or steps <= 2 * _QUICK_STEPS
-    return _PER_REVERSAL if is_own and absolute(swing) > _LARGE_SWING else 0
+def _count_reversal(state: ptr32, signals: ptr32, axis: int, on_trial: int) -> None:
+    """A swing counts only if it is wider than the sticks' moves during it can explain."""
+    swing = absolute(state[_SWING + axis])
+    steps = state[_STEPS] - state[_REVERSED_AT + axis]
+    reversals = larger(state[_REVERSALS + axis] - steps, 0)
+    if signals[BORNE_MM_S2] > GRAVITY_MM_S2 // 4:  # it bounces
+        reversals = 0
+    elif swing < (state[_STICK_TRAVEL] - state[_TRAVEL_THEN + axis]) & _TRAVEL_MASK:
+        reversals *= on_trial  # to take a change back needlessly costs little; to soften gains, much
+    elif on_trial and steps <= _QUICK_STEPS:
+        reversals += 2 * _PER_REVERSAL
+    elif swing > _LARGE_SWING:
+        reversals += _PER_REVERSAL
+    if reversals > _OSCILLATING:
+        signals[OSCILLATING] |= (1 | BUZZING if steps <= 2 else 1) << axis
+        reversals = 0
+    state[_REVERSALS + axis] = reversals
+    state[_REVERSED_AT + axis] = state[_STEPS]
+    state[_TRAVEL_THEN + axis] = state[_STICK_TRAVEL]
+    state[_SWING + axis] = 0
 
 
 @inline
-def _follow_swing(state: ptr32, signals: ptr32, axis: int, error: int) -> None:
-    swing = state[_SWING + axis]
-    steps = state[_STEPS] - state[_REVERSED_AT + axis]
-    if opposite(error, swing):
-        weight = _weigh_reversal(signals, steps, swing)
-        reversals = larger(state[_REVERSALS + axis] - steps, 0) + weight
-        if reversals > _OSCILLATING:
-            signals[OSCILLATING] |= (1 | BUZZING if steps <= 2 else 1) << axis
-        state[_REVERSALS + axis] = reversals if reversals <= _OSCILLATING else 0
-        state[_REVERSED_AT + axis] = state[_STEPS]
-        swing = 0
-    if absolute(error) > absolute(swing):
-        state[_SWING + axis] = error
+def _follow_error(state: ptr32, signals: ptr32, axis: int) -> None:
+    # A mean, or the rotors' shaking would pass for something slow.
+    error = signals[TARGETS + axis] - signals[RATE_SUMS + axis] // signals[SUMMED]
+    size = absolute(error)
+    on_trial = signals[ON_TRIAL] >> axis & 1
+    if size > (8 * _LARGE_SWING if signals[EXCITED] else _LARGE_SWING // 4 if on_trial else _LARGE_SWING):
+        if opposite(error, state[_SWING + axis]):
+            _count_reversal(state, signals, axis, on_trial)
+        if size > absolute(state[_SWING + axis]):
+            state[_SWING + axis] = error
 
 
 @inline
 def watch_oscillation(state: ptr32, signals: ptr32) -> None:
     """A rate's error swings from side to side, in flight, and the sticks are not the cause."""
     state[_STEPS] += 1  # enough for 248 days
-    summed = signals[SUMMED]  # none while the gyro is silent
     axis = 0
     while axis < 3:  # not unrolled, for the flash's sake
-        if summed and signals[PHASE] == FLYING:
-            least = _LARGE_SWING // 3 if signals[ON_TRIAL] >> axis & 1 else _LARGE_SWING
-            # A mean, or the rotors' shaking would pass for something slow.
-            error = signals[TARGETS + axis] - signals[RATE_SUMS + axis] // summed
-            if absolute(error) > (8 * _LARGE_SWING if signals[EXCITED] else least):
-                _follow_swing(state, signals, axis, error)
+        if signals[SUMMED] and signals[PHASE] == FLYING:  # nothing is summed while the gyro is silent
+            _follow_error(state, signals, axis)
         signals[RATE_SUMS + axis] = 0
         axis += 1
     signals[SUMMED] = 0

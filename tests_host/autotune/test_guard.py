@@ -8,6 +8,9 @@ from flying import FLYING, TAKE_OFF, Flight, fault, fly, start, sticks, table
 from running_craft import held
 from viperfly.ground.frames import mavlink
 from viperfly.ground.settings import Settings
+from viperfly.quality import campaign
+from viperfly.quality.plans import Rig
+from viperfly.sim.simulation import Simulation
 
 TAKEN_BACK, SOFTENED = "change taken back", "gains softened"
 LIGHT = table("airframe", thrust=3, inertia=0.35, motor_lag=0.5)
@@ -102,6 +105,14 @@ def test_gains_that_oscillate_from_the_start_are_softened_until_it_is_calm(craft
     assert roughest_deg_s(flight, slice(16, None)) < 5
 
 
+def test_a_bouncing_landing_changes_no_gain():
+    seed = 60143
+    plan = campaign.fly(Rig(seed=seed)).scenario
+    with Simulation(plan, seed=seed) as simulation:
+        simulation.run()
+    assert "Disarmed: no RC link" in simulation.console and "scillation" not in simulation.console
+
+
 def test_softened_gains_are_stored_only_when_they_are_asked_for():
     def stored_p(simulation):
         with start(1, flash=bytearray(simulation.world.mcu.flash.memory)) as later:
@@ -123,8 +134,11 @@ def test_softened_gains_are_stored_only_when_they_are_asked_for():
         [table("airframe", vibration=12, resonance_hz=96), fault(5, "gust")],
         [sticks(6 + step / 2, roll=(1420, 1580)[step % 2]) for step in range(14)],
         [sticks(6 + step / 25, pitch=round(1500 + 130 * np.sin(step / 3))) for step in range(175)],
+        [sticks(6 + step / 18, pitch=(1000, 2000)[step % 2]) for step in range(60)]
+        + [sticks(9.4, pitch=1500)],
+        [sticks(6 + step / 9, roll=(1440, 1560)[step % 2]) for step in range(60)],
     ],
-    ids=["shaken", "rocked by steps", "rocked smoothly"],
+    ids=["shaken", "rocked by steps", "rocked smoothly", "flicked", "trembling"],
 )
 def test_vibration_gusts_and_the_pilots_own_rocking_change_no_gain(parts):
     flight = fly(13, TAKE_OFF, *parts)
