@@ -95,7 +95,7 @@ def _is_good_enough(loop: Loop, gains: Gains, group: Group) -> bool:
     if _slack(loop, gains, GOOD_ENOUGH) < 0:
         return False
     step = loop.step(gains)
-    return step.overshoot <= GOOD_ENOUGH.overshoot and step.rise_s <= group.good_rise_s
+    return step.overshoot <= GOOD_ENOUGH.overshoot and (step.rise_s <= group.good_rise_s or not gains.outer)
 
 
 def _largest(slack: Callable[[float], float], lowest: float, highest: float) -> float | None:

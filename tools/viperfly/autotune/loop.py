@@ -38,7 +38,7 @@ class Margins:
 @dataclass(frozen=True)
 class Step:
     shares: Floats  # of the step, at STEP_TIMES_S
-    rise_s: float  # from 10 to 90%
+    rise_s: float  # from 10 to 90%; infinite if it takes longer than is drawn
     overshoot: float
 
 
@@ -88,8 +88,11 @@ class Loop:
         rates = control.feedback(self._plant, control.ss(self._feedback(gains, s)))
         angles = control.feedback(control.ss(self._forward(gains, s) / s) * rates)
         shares = np.asarray(control.step_response(angles, STEP_TIMES_S).outputs)
-        start_s, end_s = np.interp((0.1, 0.9), np.maximum.accumulate(shares), STEP_TIMES_S, right=9).tolist()
-        return Step(shares, end_s - start_s, max(float(shares.max()) - 1, 0))
+        start_s, end_s = np.interp(
+            (0.1, 0.9), np.maximum.accumulate(shares), STEP_TIMES_S, right=np.inf
+        ).tolist()
+        rise_s = end_s - start_s if math.isfinite(end_s) else math.inf
+        return Step(shares, rise_s, max(float(shares.max()) - 1, 0))
 
     def _feedback(self, gains: Gains, s: Any) -> Any:
         """From the gyro to the torque."""

@@ -18,6 +18,7 @@ _LOOP_BAND_HZ = (1.5, 15)  # where the gains are decided
 _GYRO_RAD_S = 2 * math.pi * 98  # the chip's own low-pass
 _MODEL_ERROR = 0.04  # so that no line counts for more than a model can give
 _USUAL_DRAG_PER_S = 0.6  # the pattern has nothing slow enough to measure it well
+_USUAL_LAG_S = 0.08  # likewise when the motors are very slow; each is held lightly, and yields to clear lines
 _MODE_TRIALS_HZ = np.geomspace(15, 100, 60)
 _WORTH_A_TERM = 40  # in the sum of squares; noise alone seldom gives 20
 _LARGEST_DOUBT = 0.2
@@ -89,7 +90,7 @@ def fit(axis: str, response: Response, known_lag_s: float | None = None) -> Fit:
     decisive = response.excited.within(*_LOOP_BAND_HZ)
     if not (decisive.torque.all() and decisive.rate.all()):
         raise PoorFit(f"the {axis} axis did not answer at all")
-    model = Model(gain=1, lag_s=known_lag_s or 0.06, delay_s=0.005)
+    model = Model(gain=1, lag_s=known_lag_s or _USUAL_LAG_S, delay_s=0.005)
     gain = np.median(abs(decisive.rate / decisive.torque / model.at(decisive.hz)))
     model = dataclasses.replace(model, gain=float(gain))
     free = ["gain", "delay_s", "drag_per_s"] + ["lag_s"] * (not known_lag_s)
@@ -117,7 +118,8 @@ def _refine(start: Model, names: list[str], lines: Lines, errors: Floats) -> tup
     def residuals(values: Floats) -> Floats:
         trial = model(values)
         scaled = trial.unexplained(lines) / errors * math.sqrt(2)
-        return np.hstack([scaled.real, scaled.imag, 2 * (trial.drag_per_s / _USUAL_DRAG_PER_S - 1)])
+        unusual = trial.drag_per_s / _USUAL_DRAG_PER_S - 1, math.log(trial.lag_s / _USUAL_LAG_S)
+        return np.hstack([scaled.real, scaled.imag, 2 * np.array(unusual)])
 
     lowest, highest = np.transpose([_LIMITS[name] for name in names])
     first = np.clip([getattr(start, name) for name in names], lowest, highest)

@@ -27,7 +27,9 @@ class _Forecast:
         margins, step = self.margins, self.step
         if min(margins.gain_db, margins.phase_deg) <= 0 or step.overshoot > 2:
             return "unstable"
-        stepping = f"rise {step.rise_s:.2f} s, overshoot {step.overshoot:.0%}" if step.rise_s else "no hold"
+        stepping = f"rise {step.rise_s:.2f} s, overshoot {step.overshoot:.0%}"
+        if np.isinf(step.rise_s):
+            stepping = f"not there after {STEP_TIMES_S[-1]:.1f} s"
         return f"{margins.gain_db:.0f} dB, {margins.phase_deg:.0f} deg; {stepping}"
 
 
@@ -67,7 +69,7 @@ def draw(proposal: Proposal) -> Figure:
         _draw_response(size, phase, fit)
         for age, forecast in forecasts.items():
             step.plot(STEP_TIMES_S, forecast.step.shares, color=_COLOURS[age], label=f"{age}: {forecast}")
-        step.set(xlabel="time (s)", ylabel="modelled step in angle", ylim=(-0.35, 1.7))
+        step.set(xlabel="time (s)", ylabel="modelled step in angle", ylim=(-0.5, 1.7))
         step.legend(loc="lower right", fontsize=8)
         for panel in panels:
             panel.grid(alpha=0.3)

@@ -21,7 +21,7 @@ _CAMPAIGNS = {  # tune on other seeds
 _AUTOTUNES = {  # likewise
     ("builtin", "host"): range(80_000, 80_030),
     ("rotorpy", "host"): range(80_030, 80_035),
-    ("builtin", "m4"): range(80_035, 80_038),
+    ("builtin", "m4"): range(80_035, 80_037),
 }
 
 

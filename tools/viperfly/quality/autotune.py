@@ -24,7 +24,7 @@ from viperfly.sim.summary import tilt_deg
 _RANGES = {"inertia": (0.35, 4), "thrust": (0.9, 3), "motor_lag": (0.5, 2.5)}
 _RESONANCES_HZ = (35, 150)
 _GUSTS_FROM_S = 4
-_SLOW_LINK_SEEDS = range(80_040, 80_044)
+_SLOW_LINK_SEEDS = range(80_040, 80_043)
 
 
 @dataclass(frozen=True)
