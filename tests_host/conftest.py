@@ -45,7 +45,7 @@ def engine(request):
 @pytest.fixture(scope="session")
 def recordings():
     default = Path(__file__).parents[2] / "shared" / "recordings"
-    folder = Path(os.environ.get("RECORDINGS") or default)
+    folder = Path(os.environ.get("RECORDINGS") or default).absolute()
     if not folder.is_dir():
         pytest.skip("no recordings: set RECORDINGS to their folder")
     return folder

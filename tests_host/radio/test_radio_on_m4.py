@@ -68,7 +68,12 @@ def check_ticks_in_a_flood(ground):
     arrived, deliver = [], world.uart.deliver
     world.uart.deliver = lambda byte: (arrived.append(byte), deliver(byte))
     world.radio.flooding = True
-    messages = ground.listen(1.5)
+    messages = ground.listen(0.5)
+    for _ in range(5):  # a flood may leave the streams no room at all
+        ground.mav.command_long_send(
+            1, 1, mav.MAV_CMD_REQUEST_MESSAGE, 0, mav.MAVLINK_MSG_ID_ATTITUDE, *[0] * 6
+        )
+        messages += ground.listen(0.2)
     world.radio.flooding, ground.simulation.engine.on_callback = False, None
 
     assert ground.simulation.console == "Armed\n"

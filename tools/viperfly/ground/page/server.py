@@ -1,6 +1,7 @@
 """Serve the tuning page to this computer's browser, and to no other site that the browser has open."""
 
 import contextlib
+import logging
 import os
 import socket
 from collections.abc import Callable
@@ -73,6 +74,8 @@ def serve(listener: socket.socket, build_page: Callable[[], None]) -> None:
         reconnect_timeout=20,  # with less, a busy computer misses a ping, and the page reloads
         show_welcome_message=False,
     )
+    # At Ctrl-C a closed page's task can miss its cancellation. It ends with the process.
+    logging.getLogger("nicegui").addFilter(lambda record: not str(record.msg).startswith("Could not cancel"))
     config = uvicorn.Config(app, log_level="error", ws="wsproto", timeout_graceful_shutdown=2)
     with contextlib.suppress(KeyboardInterrupt):
         uvicorn.Server(config).run([listener])
