@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from viperfly import onboard
+from viperfly.analysis.notch import HIGHEST_SHARE
 from viperfly.autotune.model import Fit
-from viperfly.autotune.response import Complexes, Floats
+from viperfly.autotune.response import Complexes
+from viperfly.estimation.quaternion import Floats
 
 control = onboard.library("control")
 
@@ -101,7 +103,7 @@ class Loop:
     def _gyro_filters(self, s: Any) -> Any:
         filters = self._low_pass(self._settings["FILTER_GYRO_HZ"], s)
         if (notch_hz := self._settings["NOTCH_HZ"]) >= _LOWEST_NOTCH_HZ:
-            turn = s / (2 * np.pi * min(notch_hz, 0.3 / self._tick_s))
+            turn = s / (2 * np.pi * min(notch_hz, HIGHEST_SHARE / self._tick_s))
             filters = filters * (turn**2 + 1) / (turn**2 + self._settings["NOTCH_WIDTH"] / 100 * turn + 1)
         return filters
 

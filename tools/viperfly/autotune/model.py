@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from scipy import ndimage, optimize
 
-from viperfly.autotune.response import Complexes, Floats, Lines, Response
+from viperfly.autotune.response import Complexes, Lines, Response
 from viperfly.errors import UserError
+from viperfly.estimation.quaternion import Floats
 
 _BAND_HZ = (0.9, 100)
 _LOOP_BAND_HZ = (1.5, 15)  # where the gains are decided

@@ -11,7 +11,8 @@ from viperfly.autotune.design import GROUPS
 from viperfly.autotune.loop import STEP_TIMES_S, Loop, Margins, Step
 from viperfly.autotune.model import Fit, noise
 from viperfly.autotune.proposal import Proposal
-from viperfly.autotune.response import Complexes, Floats
+from viperfly.autotune.response import Complexes
+from viperfly.estimation.quaternion import Floats
 from viperfly.ground.parameter_file import spell
 
 _COLOURS = {"old": "tab:orange", "new": "tab:blue"}

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from viperfly.ground.capture import GYRO_COUNTS_PER_DEG_S, PROBE
+from viperfly.estimation.quaternion import Floats
+from viperfly.estimation.samples import BOARD_COUNTS
+from viperfly.ground.capture import PROBE
 
-Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 
 AXES = ("pitch", "roll", "yaw")  # the board's x, y and z
@@ -47,7 +48,7 @@ def responses(words: Floats, rate_hz: float, span_us: float) -> dict[str, Respon
     # those of the tick before, so the first of them belongs to the row before.
     steps = lines[..., 0] / (4 * span_us) / (ticks - 1 + row_back)
     torques = steps * (1 - row_back) / (1 - tick_back) / ticks * row_back ** (1 / ticks - 1)
-    rates = lines[..., 1] * np.radians(1 / 4 / GYRO_COUNTS_PER_DEG_S) / (1 - row_back)
+    rates = lines[..., 1] * np.radians(1 / 4 / BOARD_COUNTS["gyro"]) / (1 - row_back)
     rates *= tick_back + (1 - tick_back) * 2**PROBE.SMOOTHING_BITS
     return {
         axis: Response(*(Lines(hz[first::2], torque[first::2], rate[first::2]) for first in (1, 0)))

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from viperfly import onboard
 from viperfly.errors import UserError
+from viperfly.estimation.samples import BOARD_COUNTS
 from viperfly.ground.download import download
 from viperfly.ground.frames import mavlink
 from viperfly.ground.guide import Narrator
@@ -17,8 +18,6 @@ from viperfly.ground.link import Link, Refused, command_message
 from viperfly.ground.settings import Settings
 
 PROBE = onboard.load("firmware.tick.probe")
-GYRO_COUNTS_PER_DEG_S = 16.4
-_ACCEL_COUNTS_PER_G = 2048
 _MEASURE = mavlink.MAV_CMD_USER_1
 _BUFFER_ID = 0xFFFF
 _ASK_EVERY_S = 0.2
@@ -54,7 +53,7 @@ def imu(link: Link, guide: Narrator) -> ImuCapture:
         outcome, clipped = measure(link, PROBE.VIBRATION)
         guide.say("Captured. You may land while it is fetched.")
         counts = fetch(link, PROBE.SAMPLES * PROBE.SAMPLE_BYTES, guide).reshape(-1, 6)
-    gyro_deg_s, accel_g = counts[:, :3] / GYRO_COUNTS_PER_DEG_S, counts[:, 3:] / _ACCEL_COUNTS_PER_G
+    gyro_deg_s, accel_g = counts[:, :3] / BOARD_COUNTS["gyro"], counts[:, 3:] / BOARD_COUNTS["accel"]
     return ImuCapture(rate_hz, gyro_deg_s, accel_g, clipped, outcome == PROBE.DONE)
 
 
