@@ -113,6 +113,7 @@ class Craft:
     def _make_display(self, board: "Any") -> None:
         shares_bus = board.OLED_I2C[0] == board.SENSOR_I2C[0]
         bus = self.sensors.bus if shares_bus else Bus(*board.OLED_I2C)
+        self.spare_bus = None if shares_bus else bus  # the main loop's, so a script may use it too
         self.oled: Oled | None = None
         self.oled_sender: SharedDisplay | OwnBus | None = None
         try:

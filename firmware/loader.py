@@ -129,7 +129,11 @@ class Program:
             sys.path[:] = search_path
             vfs.umount(_MOUNT_POINT)
         if not until:
-            _unload()
+            self.close()
+
+    def close(self) -> None:
+        """Leave out the modules that are left."""
+        _unload()
 
     def _load_module(self) -> str:
         name_at, table_at, table_bytes, body_bytes, constants, count = self._unpack(_MODULE)

@@ -90,7 +90,7 @@ class Display:
         if row == 0:
             return ("DISARMED", "ARMED", "FAILSAFE", "MOTOR TEST", "HALTED")[status[STATE]]
         if row == 1:
-            return "mode " + ("angle", "alt hold", "rate", "failsafe")[status[MODE]]
+            return "mode " + ("angle", "alt hold", "rate", "failsafe", "script")[status[MODE]]
         if row == 2:
             return "" if status[ARMED] else self.supervisor.refusal or "ready to arm"
         if row == 3:
@@ -107,7 +107,7 @@ class Display:
 
     def _patterns(self) -> "tuple[int, int, int, int]":
         supervisor = self.supervisor
-        blue = (_ONE_FLASH, _TWO_FLASHES, _THREE_FLASHES, _FAST)[self.status[MODE]]
+        blue = (_ONE_FLASH, _TWO_FLASHES, _THREE_FLASHES, _FAST, _SLOW)[self.status[MODE]]
         yellow = _FAST if supervisor.error else _SLOW if self.monitor.warnings else _OFF
         if not supervisor.motors_stopped():
             green = _ON

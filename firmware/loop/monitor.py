@@ -6,6 +6,7 @@ from firmware.loop.battery import Battery
 from firmware.loop.journal import Journal
 from firmware.loop.shaking import Shaking
 from firmware.tick.sensors import Sensors
+from firmware.tick.slots import MODE_SWITCH, NO_SCRIPT, SCRIPT, SCRIPT_MODE
 from firmware.tick.supervisor import Supervisor
 from viper import TYPE_CHECKING, const
 
@@ -73,6 +74,7 @@ class Monitor:
             journal.inform(event)
 
     def _find_warnings(self) -> "list[str]":
+        status = self.supervisor.status
         warnings = (
             "battery low" if self.battery.low else None,
             "oscillation" if self.shaking.oscillation else None,
@@ -80,5 +82,6 @@ class Monitor:
             self.altimeter.warning(),
             "compass lost" if self.sensors.compass_lost() else None,
             "display lost" if self.oled and self.oled.lost() else None,
+            "no script" if status[MODE_SWITCH] == SCRIPT_MODE and status[SCRIPT] == NO_SCRIPT else None,
         )
         return [warning for warning in warnings if warning]

@@ -14,9 +14,12 @@ from viper import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from firmware.loop.journal import Outbox
+    from firmware.script.bulletin import Bulletin
 
 
 class Link:
+    bulletin: "Bulletin | None" = None  # the radio's link has one if there is a script
+
     def __init__(
         self,
         port: Port,
@@ -94,6 +97,8 @@ class Link:
             self.parameters.list_next()
         elif is_spare and self.logs.is_sending():
             self.logs.send_next()
+        elif self.bulletin and (self.port.sequence & 1 or not stream) and self.bulletin.send_next(self.port):
+            pass  # a script has every other turn
         elif stream:
             self.streams.send(stream)
         else:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 # Of MAV_MODE_FLAG, and of MAV_STANDARD_MODE.
 _CUSTOM = const(0x01)
+_AUTOMATIC = const(0x04)
 _LEVELLED = const(0x10)
 _PILOTED = const(0x40)
 _NOT_STANDARD = const(0)
@@ -30,6 +31,7 @@ MODES = const(
         (b"Altitude hold", 2, _ALTITUDE_HOLD, _PILOTED | _LEVELLED),
         (b"Rate", 1, _NOT_STANDARD, _PILOTED),
         (b"Failsafe", 9, _LAND, _LEVELLED),
+        (b"Script", 20, _NOT_STANDARD, _AUTOMATIC | _PILOTED | _LEVELLED),
     )
 )
 

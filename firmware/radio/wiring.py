@@ -39,6 +39,7 @@ class Links:
         calibration = Calibration(telemetry.status, telemetry.ahrs, settings)
         self.on_the_ground = GroundCommands(main_loop.supervisor, settings, telemetry.battery, calibration)
         self.measuring = Measuring(probe)
+        self.radio: Link | None = None
         self._usb: Link | None = None
         main_loop.fast_tasks.append(self._poll_usb)
         try:

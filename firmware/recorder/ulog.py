@@ -11,9 +11,11 @@ from firmware.tick.black_box import (
     REASON,
     ROW_BYTES,
     ROWS,
+    SCRIPTED,
     STAMP_BITS,
     WRITTEN,
 )
+from firmware.tick.slots import PILOTED, SCRIPT_MODE
 from viper import const
 
 _FORMAT = const(
@@ -58,7 +60,8 @@ class Ulog:
             row, within = divmod(at - len(self._head), _DATA_BYTES)
             stamp, values, states = self._row(row)
             time_us = ((stamp - self._row(0)[0]) & 0xFFFF) << STAMP_BITS
-            payload = struct.pack(b"<HQ32s3B", 0, time_us, values, states & 7, states >> 3 & 3, states >> 5)
+            state, mode = (PILOTED, SCRIPT_MODE) if states & 7 == SCRIPTED else (states & 7, states >> 3 & 3)
+            payload = struct.pack(b"<HQ32s3B", 0, time_us, values, state, mode, states >> 5)
             data += _message(b"D", payload)[within : within + end - at]
         return data
 

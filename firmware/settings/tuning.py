@@ -73,6 +73,7 @@ class Tuning:
     def set_up(self, parameters: Parameters) -> "str | None":
         """The rest, only on the ground. Returns a reason not to arm, if they give one."""
         self.hover.assume(parameters[b"HOVER_THROTTLE"])
+        self.pilot.give_high_position(parameters.whole(b"MODE_HIGH"))
         self.supervisor.descent.tune(parameters[b"FS_BLIND_S"])
         self.altimeter.ms5607 = bool(parameters[b"BARO_MS5607"])
         self.battery.land_v = parameters[b"BATT_LAND_V"]

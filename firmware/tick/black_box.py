@@ -7,7 +7,7 @@ from ahrs.attitude import Ahrs
 from ahrs.slots import ALTITUDE_MM
 from control.slots import AIRBORNE, LEVELLING, PHASE, SMOOTH_RATES, TARGETS, WANTED_ROLL
 from drivers.esc import STOP_US
-from firmware.tick.slots import ARMED, MODE, NOW_US, RECORDING, STATE, STICK_ROLL
+from firmware.tick.slots import ARMED, MODE, NOW_US, RECORDING, SCRIPT_MODE, STATE, STICK_ROLL
 from fixed_point import clamp, rounded_shift
 from viper import Layout, const, inline, micropython, ptr8, ptr32
 
@@ -32,6 +32,7 @@ _STICKS_PERCENT = _ROW.add(4)
 _MOTORS_HALF_PERCENT = _ROW.add(4)
 _STATES = _ROW.add()
 ROW_BYTES = const(_ROW.size)
+SCRIPTED = const(5)  # stands for a row's state and mode together, since the mode has only two bits
 
 
 @inline
@@ -94,7 +95,8 @@ class BlackBox:
                 (pulses_us[index] - STOP_US) * armed * 205, 10
             )
             index += 1
-        ring[at + _STATES] = status[STATE] | status[MODE] << 3 | signals[PHASE] << 5
+        states = status[STATE] | status[MODE] << 3 if status[MODE] != SCRIPT_MODE else SCRIPTED * armed
+        ring[at + _STATES] = states | signals[PHASE] << 5
 
         ring[MATTERS] |= signals[AIRBORNE]
         _put_word(ring, WRITTEN, written + 1 if written < 2 * ROWS - 1 else ROWS)

@@ -1,4 +1,4 @@
-"""The flight modes: turns the sticks into what the loops are asked for. Runs at 100 Hz."""
+"""The flight modes: turns the sticks, or a script, into what the loops are asked for. Runs at 100 Hz."""
 
 from array import array
 
@@ -10,7 +10,9 @@ from control.angle_loop import AngleLoop, aim
 from control.mixer import share_out
 from control.notch import AT_HOVER, Notch, follow_throttle
 from control.slots import LEVELLING, ONE, RATE_PER_RAD_S, WANTED_PITCH, WANTED_ROLL, WANTED_YAW_RATE
+from firmware.tick.script_switch import watch_script
 from firmware.tick.slots import (
+    ALTITUDE_MODE,
     ARMED,
     FAILSAFE,
     FAILSAFE_MODE,
@@ -19,12 +21,19 @@ from firmware.tick.slots import (
     MODE,
     MODE_SWITCH,
     RATE_MODE,
+    SCRIPT,
+    SCRIPT_MODE,
+    SCRIPT_PITCH,
+    SCRIPT_ROLL,
+    SCRIPT_RUNNING,
+    SCRIPT_YAW_RATE,
     STATE,
     STICK_PITCH,
     STICK_ROLL,
     STICK_YAW,
 )
-from firmware.tick.throttle import close_throttle, new_throttle, set_throttle
+from firmware.tick.throttle import close_throttle, has_touched, new_throttle, set_throttle
+from fixed_point import clamp
 from viper import Layout, const, inline, micropython, ptr32
 
 _STATE = Layout()
@@ -39,7 +48,8 @@ _HAND_BACK_STEPS = const(50)
 
 @inline
 def _choose_mode(state: ptr32, status: ptr32) -> None:
-    status[MODE] = FAILSAFE_MODE if status[STATE] == FAILSAFE else status[MODE_SWITCH]
+    mode = FAILSAFE_MODE if status[STATE] == FAILSAFE else status[MODE_SWITCH]
+    status[MODE] = ALTITUDE_MODE if mode == SCRIPT_MODE and status[SCRIPT] != SCRIPT_RUNNING else mode
     if status[STATE] == FAILSAFE and not status[LINK_STEADY]:
         state[_WITHHELD] = _HAND_BACK_STEPS
     elif state[_WITHHELD]:  # after a lost link the sticks come back over half a second
@@ -52,13 +62,21 @@ def _asked(stick: int, full: int, share: int) -> int:
 
 
 @inline
-def _steer(state: ptr32, status: ptr32, signals: ptr32) -> None:
+def _follow_sticks(state: ptr32, status: ptr32, signals: ptr32) -> None:
     share = (_HAND_BACK_STEPS - state[_WITHHELD]) * status[ARMED]
     signals[LEVELLING] = int(status[MODE] != RATE_MODE)
     full = state[_FULL_TILT] if signals[LEVELLING] else state[_FULL_RATE]
     signals[WANTED_ROLL] = _asked(status[STICK_ROLL], full, share)
     signals[WANTED_PITCH] = -_asked(status[STICK_PITCH], full, share)
     signals[WANTED_YAW_RATE] = _asked(status[STICK_YAW], state[_FULL_YAW_RATE], share)
+
+
+@inline
+def _follow_script(state: ptr32, status: ptr32, signals: ptr32) -> None:
+    signals[LEVELLING] = 1
+    signals[WANTED_ROLL] = clamp(status[SCRIPT_ROLL], state[_FULL_TILT])
+    signals[WANTED_PITCH] = clamp(status[SCRIPT_PITCH], state[_FULL_TILT])
+    signals[WANTED_YAW_RATE] = clamp(status[SCRIPT_YAW_RATE], state[_FULL_YAW_RATE])
 
 
 class Guidance:
@@ -95,11 +113,16 @@ class Guidance:
         state = ptr32(self.state)
         status = ptr32(self.status)
         signals = ptr32(self.signals)
+        throttle = ptr32(self.throttle)
+        watch_script(status, signals, has_touched(throttle))
         _choose_mode(state, status)
-        _steer(state, status, signals)
+        if status[MODE] == SCRIPT_MODE:
+            _follow_script(state, status, signals)
+        else:
+            _follow_sticks(state, status, signals)
         if status[ARMED]:
             set_throttle(
-                ptr32(self.throttle),
+                throttle,
                 status,
                 signals,
                 ptr32(self.altitude_loop),
@@ -108,7 +131,7 @@ class Guidance:
                 state[_FULL_CLIMB_MM_S],
             )
         else:
-            close_throttle(ptr32(self.throttle), signals)
+            close_throttle(throttle, signals)
         share_out(signals)
         aim(ptr32(self.angle_loop), signals)
         notch = ptr32(self.notch)

@@ -12,6 +12,7 @@ from firmware.tick.slots import (
     LINKED,
     MODE_SWITCH,
     NOW_US,
+    RATE_MODE,
     STICK_PITCH,
     STICK_ROLL,
     STICK_THROTTLE,
@@ -41,6 +42,7 @@ _FRESH_MS = _STATE.add()  # counts down from each good frame
 _LINKED_MS = _STATE.add()
 _STILL_MS = _STATE.add()
 _FROZEN_MS = _STATE.add()
+_HIGH_MODE = _STATE.add()
 _MODE_BEFORE = _STATE.add()
 _ARM_BEFORE = _STATE.add()
 # The calibration comes last.
@@ -117,7 +119,8 @@ def _publish(state: ptr32, status: ptr32) -> None:
     status[STICK_PITCH] = state[_POSITION + _PITCH]
     status[STICK_THROTTLE] = state[_POSITION + _THROTTLE]
     status[STICK_YAW] = state[_POSITION + _YAW]
-    mode = int(state[_POSITION + _MODE] > -_SWITCH_EDGE) + int(state[_POSITION + _MODE] > _SWITCH_EDGE)
+    position = state[_POSITION + _MODE]
+    mode = state[_HIGH_MODE] if position > _SWITCH_EDGE else int(position > -_SWITCH_EDGE)
     if mode == state[_MODE_BEFORE]:
         status[MODE_SWITCH] = mode
     state[_MODE_BEFORE] = mode
@@ -140,6 +143,10 @@ class Pilot:
         self.signals = signals
         self.ppm = ppm
         status[STICK_THROTTLE] = -FULL_STICK
+        self.give_high_position(RATE_MODE)
+
+    def give_high_position(self, mode: int) -> None:
+        self.state[_HIGH_MODE] = mode
 
     def calibrate(self, sticks: "Sequence[Sequence[int]]", frozen_ms: int) -> None:
         """The channel, and the pulses low, middle and high, of roll, pitch, throttle, yaw, mode and arm.

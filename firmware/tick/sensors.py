@@ -10,15 +10,22 @@ from drivers.mpu6050 import Mpu6050
 from drivers.ms5611 import Ms5611
 from drivers.slots import GOOD_SAMPLE, SATURATED_SAMPLE
 from firmware.tick.slots import (
+    BAROMETER_MISSES,
+    BAROMETER_MM,
     BLIND_US,
     BUS_ERRORS,
     HAS_BAROMETER,
     HAS_COMPASS,
+    KNOWN_MM,
+    KNOWN_PRESSURE,
+    KNOWN_TEMPERATURE,
     PERIOD_MS,
-    PRESSURES,
+    PRESSURE_SLOPE,
+    PRESSURES_WAITING,
     SAMPLE_AGE_US,
+    TEMPERATURE_SLOPE,
 )
-from fixed_point import larger
+from fixed_point import absolute, clamp, larger
 from viper import TYPE_CHECKING, const, inline, micropython, ptr32
 
 if TYPE_CHECKING:
@@ -28,6 +35,8 @@ if TYPE_CHECKING:
 _BRIDGED_US = const(8000)  # how long the last sample may stand in for missing ones
 _LONGEST_BLIND_US = const(400_000)
 _COMPASS_MISSES_WHEN_LOST = const(12)
+_PRESSURES_WHEN_STALLED = const(2)
+_LARGEST_JUMP_MM = const(17_000)
 
 
 @inline
@@ -43,6 +52,22 @@ def judge_gyro(status: ptr32, sample: int, elapsed_us: int) -> bool:
         status[SAMPLE_AGE_US] += elapsed_us
     # A saturated gyro is not to be trusted for long, but it says which way to brake.
     return sample == SATURATED_SAMPLE or status[SAMPLE_AGE_US] <= _BRIDGED_US
+
+
+@inline
+def _rise_mm(counts: int, slope: int) -> int:
+    """Over 1.5 km or more. A slope takes 12 bits."""
+    return clamp(counts >> 2, 1 << 18) * slope >> 8
+
+
+@micropython.viper
+def _carry_height(status: ptr32, raw_pressure: int, raw_temperature: int) -> None:
+    """In place of a main loop that has stalled: on from its last height, in a straight line."""
+    height_mm = status[KNOWN_MM] + _rise_mm(raw_pressure - status[KNOWN_PRESSURE], status[PRESSURE_SLOPE])
+    height_mm += _rise_mm(raw_temperature - status[KNOWN_TEMPERATURE], status[TEMPERATURE_SLOPE])
+    if status[PRESSURE_SLOPE] and absolute(height_mm - status[BAROMETER_MM]) < _LARGEST_JUMP_MM:
+        status[BAROMETER_MM] = height_mm
+        status[HAS_BAROMETER] = BAROMETER_MISSES
 
 
 class Sensors:
@@ -87,8 +112,12 @@ class Sensors:
             self.status[HAS_COMPASS] = _COMPASS_MISSES_WHEN_LOST
 
     def read_barometer(self) -> None:
-        if self.barometer is not None and self.barometer.read():
-            self.status[PRESSURES] = (self.status[PRESSURES] + 1) & 0xFF
+        barometer, status = self.barometer, self.status
+        if barometer is not None and barometer.read():
+            if status[PRESSURES_WAITING] < _PRESSURES_WHEN_STALLED:
+                status[PRESSURES_WAITING] += 1
+            else:
+                _carry_height(status, barometer.raw_pressure, barometer.raw_temperature)
 
     @micropython.viper
     def finish_round(self) -> None:

@@ -36,6 +36,7 @@ from firmware.tick.slots import (
     PERIOD_US,
     PILOTED,
     PROBING,
+    SCRIPT_MODE,
     SECOND_CHANCE_MS,
     STATE,
     STICK_THROTTLE,
@@ -229,7 +230,8 @@ class Supervisor:
             return "no RC link"
         if status[STICK_THROTTLE] >= LOW_THROTTLE:
             return "throttle not low"
-        if status[MODE_SWITCH] == ALTITUDE_MODE and not status[HAS_BAROMETER]:
+        holds_height = status[MODE_SWITCH] == ALTITUDE_MODE or status[MODE_SWITCH] == SCRIPT_MODE
+        if holds_height and not status[HAS_BAROMETER]:
             return "no barometer"
         return None
 

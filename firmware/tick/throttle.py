@@ -7,13 +7,17 @@ from control.altitude_loop import climb_target, engage, hold_climb
 from control.flight_phase import is_falling
 from control.slots import AIRBORNE, BORNE_MM_S2, FLYING, HOVER, LIFT_MM_S2, ONE, PHASE, THROTTLE
 from firmware.tick.slots import (
-    ALTITUDE_MODE,
+    ANGLE_MODE,
     FAILSAFE_CLIMB_MM_S,
     FAILSAFE_MODE,
     FULL_STICK,
     HAS_BAROMETER,
+    HOLD_BAND,
     MODE,
     PROBING,
+    RATE_MODE,
+    SCRIPT_CLIMB_MM_S,
+    SCRIPT_MODE,
     STICK_THROTTLE,
 )
 from fixed_point import GRAVITY_MM_S2, between, clamp, larger, smaller
@@ -30,7 +34,6 @@ _RAMP = const(0)
 _STICK = const(1)
 _LOOP = const(2)
 
-_HOLD_BAND = const(100)  # of throttle stick, round the centre
 _LEAST_HOVER = const(ONE // 10)
 _DROPPING_MM_S = const(1300)
 _SINKING_MM_S = const(500)
@@ -41,8 +44,10 @@ _PLUNGING_MM_S = const(3500)  # faster than the loop ever asks
 def _wanted_climb_mm_s(status: ptr32, full_mm_s: int) -> int:
     if status[MODE] == FAILSAFE_MODE:
         return status[FAILSAFE_CLIMB_MM_S]
+    if status[MODE] == SCRIPT_MODE:
+        return clamp(status[SCRIPT_CLIMB_MM_S], full_mm_s)
     stick = status[STICK_THROTTLE]
-    return (stick - clamp(stick, _HOLD_BAND)) * full_mm_s // (FULL_STICK - _HOLD_BAND)
+    return (stick - clamp(stick, HOLD_BAND)) * full_mm_s // (FULL_STICK - HOLD_BAND)
 
 
 @inline
@@ -100,7 +105,7 @@ def _hold(
 
 @inline
 def _choose_source(status: ptr32, signals: ptr32, wanted_mm_s: int) -> int:
-    if status[MODE] != ALTITUDE_MODE and status[MODE] != FAILSAFE_MODE:
+    if status[MODE] == ANGLE_MODE or status[MODE] == RATE_MODE:
         return _STICK
     flying = signals[PHASE] == FLYING or (signals[AIRBORNE] > 0 and wanted_mm_s > 0)
     return _LOOP if flying and not status[PROBING] else _RAMP
@@ -143,6 +148,11 @@ def set_throttle(
     else:
         throttle = _hold(state, status, signals, loop, height, wanted_mm_s, up_z)
     _hand_over(state, status, signals, height, source, throttle)
+
+
+@inline
+def has_touched(state: ptr32) -> int:
+    return state[_TOUCHED_STEPS]
 
 
 @inline

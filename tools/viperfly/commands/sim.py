@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import dataclasses
 import math
 import sys
 import threading
@@ -14,6 +15,7 @@ from tqdm import tqdm
 from viperfly import flight_plot, parameters
 from viperfly.errors import UserError, brief
 from viperfly.estimation.output import check_outputs
+from viperfly.scripting import script_file
 from viperfly.sim import log_writer, scenario
 from viperfly.sim.flight_log import Block
 from viperfly.sim.serve import serve
@@ -24,13 +26,15 @@ from viperfly.thinning import Thinned
 from viperfly.usb.board_file import board_source
 
 _BLOCK_S = 5  # of the log, held in memory at a time
+_SCRIPT_MODE = 4
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "scenario",
         nargs="?",
-        help=f"a TOML file, or one of {', '.join(scenario.built_in_names())} (default demo)",
+        help=f"a TOML file, or one of {', '.join(scenario.built_in_names())} "
+        "(default demo, or script with --script)",
     )
     parser.add_argument(
         "--engine", choices=ENGINES, default="host", help="CPython, or the emulated Cortex-M4"
@@ -42,6 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="store a parameter first"
     )
+    parser.add_argument("--script", type=Path, metavar="F.py", help="put a flight script on the board")
     parser.add_argument("--log", type=Path, metavar="F.csv", help="write the flight log")
     parser.add_argument("--plot", type=Path, metavar="F.png", help="draw the flight")
     parser.add_argument("--oled", type=Path, metavar="F.png", help="save the display's last picture")
@@ -79,10 +84,17 @@ def run(arguments: argparse.Namespace) -> None:
         raise UserError("--seed must not be negative")
     serving = arguments.serve is not None
     waiting = serving and not arguments.scenario
-    name = "waiting" if waiting else arguments.scenario or "demo"
+    name = "waiting" if waiting else arguments.scenario or ("script" if arguments.script else "demo")
     plan = scenario.Scenario(math.inf) if waiting else scenario.load(name)
     plan = plan.with_parameters(_settings(arguments.set))
     inputs = [Path(arguments.scenario or ""), board_source(plan.hardware.board)]
+    if arguments.script:
+        plan = dataclasses.replace(plan, script=script_file.load(arguments.script))
+        inputs.append(arguments.script)
+        if plan.parameters.get("MODE_HIGH") != _SCRIPT_MODE:
+            print(
+                f"warning: no switch runs the script without --set MODE_HIGH={_SCRIPT_MODE}", file=sys.stderr
+            )
     check_outputs(inputs, arguments.log, arguments.oled, plot=arguments.plot)
 
     logged = bool(not waiting or arguments.log or arguments.plot)

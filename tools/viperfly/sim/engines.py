@@ -8,10 +8,12 @@ from typing import Any, NoReturn, Protocol
 
 from viperfly import onboard, parameters
 from viperfly.m4.cpu import Cpu, HardFault
+from viperfly.scripting.script_file import Script
 from viperfly.sim import host_modules
 from viperfly.sim.chip.mcu import Mcu
 from viperfly.sim.chip.timers import Timer
 from viperfly.sim.clock import MAIN_PRIORITY
+from viperfly.sim.host_script import HostScript
 from viperfly.usb import board_file
 
 # The cost model: two cycles an instruction at 168 MHz is 250 ns for every 21 instructions.
@@ -34,15 +36,18 @@ class _SourceProgram:
     def load(self, until: str = "") -> None:
         pass
 
+    close = load
+
 
 class HostEngine:
     """CPython. Code takes no virtual time; only blocking calls do. There is no REPL."""
 
-    def __init__(self, mcu: Mcu, board: str, checked: bool = False) -> None:
+    def __init__(self, mcu: Mcu, board: str, checked: bool = False, script: Script | None = None) -> None:
         self.globals: dict[str, Any] = {}
         self._mcu = mcu
         self._board_text = board_file.module_text(board)
         self._checked = checked
+        self._script = script
         self._callbacks: host_modules.Callbacks = {}
 
     def importer(self) -> onboard.Importer:
@@ -55,8 +60,9 @@ class HostEngine:
             "parameter_table": table,
             "loader": SimpleNamespace(Program=_SourceProgram),
         }
+        provided |= HostScript(self._script, self._mcu.clock).modules(provided, self._print)
         importer = onboard.Importer(provided, checked=self._checked)
-        importer.builtins["print"] = lambda *words: self._print(" ".join(map(str, words)))
+        importer.builtins["print"] = self._print
         return importer
 
     def boot(self) -> NoReturn:
@@ -81,8 +87,8 @@ class HostEngine:
         first, *rest = path.split(".")
         return functools.reduce(lambda owner, name: getattr(owner, name, None), rest, self.globals.get(first))
 
-    def _print(self, text: str) -> None:
-        self._mcu.usb_write(text.replace("\n", "\r\n").encode() + b"\r\n")
+    def _print(self, *words: object, sep: str = " ", end: str = "\n") -> None:
+        self._mcu.usb_write((sep.join(map(str, words)) + end).replace("\n", "\r\n").encode())
 
 
 class M4Engine:

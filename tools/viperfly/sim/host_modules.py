@@ -29,6 +29,9 @@ class _Pin:
         if settings or named:
             self.init(*settings, **named)
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Pin) and other.number == self.number
+
     def init(self, mode: int, pull: int = 0, *, value: int = -1) -> None:
         self.mcu.pin_init(self.number, mode, pull, value)
 
@@ -51,6 +54,17 @@ class _I2C:
 
     def writeto_mem(self, address: int, register: int, data: bytes) -> None:
         _checked(self.mcu.i2c_write(self._number, address, bytes([register]), data, True))
+
+    def scan(self) -> list[int]:
+        addresses = range(0x08, 0x78)
+        return [
+            address for address in addresses if self.mcu.i2c_write(self._number, address, b"", b"", True) == 0
+        ]
+
+    def readfrom(self, address: int, length: int) -> bytes:
+        buffer = bytearray(length)
+        self.readfrom_into(address, buffer)
+        return bytes(buffer)
 
     def readfrom_into(self, address: int, buffer: bytearray) -> None:
         _checked(self.mcu.i2c_read(self._number, address, memoryview(buffer)))
@@ -265,7 +279,7 @@ def modules(mcu: chip.Mcu, callbacks: Callbacks) -> dict[str, Any]:
     pin, addresses = bound(_Pin), _Addresses(mcu)
     return {
         "framebuf": SimpleNamespace(FrameBuffer=_FrameBuffer, MONO_VLSB=0),
-        "gc": SimpleNamespace(collect=lambda: None),
+        "gc": SimpleNamespace(**dict.fromkeys(("collect", "enable", "disable"), lambda: None)),
         "machine": SimpleNamespace(
             ADC=bound(_ADC),
             I2C=bound(_I2C),
@@ -284,10 +298,13 @@ def modules(mcu: chip.Mcu, callbacks: Callbacks) -> dict[str, Any]:
             WDT_RESET=chip.WATCHDOG_RESET,
         ),
         "micropython": SimpleNamespace(
-            alloc_emergency_exception_buf=lambda size: None, kbd_intr=mcu.usb_interrupt_on
+            alloc_emergency_exception_buf=lambda size: None,
+            const=lambda value: value,
+            kbd_intr=mcu.usb_interrupt_on,
         ),
         "pyb": SimpleNamespace(Pin=pin, Timer=bound(_Timer), USB_VCP=bound(_USB), usb_mode=mcu.usb_mode),
         "time": SimpleNamespace(
+            sleep=lambda seconds: sleep_ms(int(seconds * 1000)),
             sleep_ms=sleep_ms,
             sleep_us=mcu.sleep_us,
             ticks_ms=mcu.ticks_ms,

@@ -13,6 +13,7 @@ from typing import Any
 from viperfly import parameters
 from viperfly.errors import UserError, brief
 from viperfly.ground import keys
+from viperfly.scripting.script_file import Script
 from viperfly.sim import toml_file
 from viperfly.sim.airframe import Variation
 from viperfly.sim.faults import FAULTS
@@ -55,6 +56,7 @@ class Scenario:
     hardware: Hardware = field(default_factory=Hardware)
     parameters: Mapping[str, float] = field(default_factory=dict)
     slope_deg: float = 0.0
+    script: Script | None = None  # on the board; a scenario's file has no key for it
 
     def with_parameters(self, values: Mapping[str, float]) -> "Scenario":
         return dataclasses.replace(self, parameters={**self.parameters, **values})

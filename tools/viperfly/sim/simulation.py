@@ -8,6 +8,7 @@ from types import TracebackType
 from typing import Any, Self
 
 from viperfly import build
+from viperfly.scripting.script_file import BOARD_FILE
 from viperfly.sim.chip import flash as chip_flash
 from viperfly.sim.chip.mcu import Reset
 from viperfly.sim.clock import SECOND
@@ -63,8 +64,11 @@ class Simulation:
                 record = paired(record, bytes.fromhex(scenario.hardware.link_key))
             memory[PARAMETER_FLASH : PARAMETER_FLASH + len(record)] = record
             if engine == "m4":
-                chip_flash.install(memory, build.board_files(board), build.program())
-        self.engine: Engine = M4Engine(world.mcu) if engine == "m4" else HostEngine(world.mcu, board, checked)
+                script_files = {BOARD_FILE: scenario.script.stored} if scenario.script else {}
+                chip_flash.install(memory, build.board_files(board) | script_files, build.program())
+        self.engine: Engine = (
+            M4Engine(world.mcu) if engine == "m4" else HostEngine(world.mcu, board, checked, scenario.script)
+        )
         world.mcu.run_callback = self.engine.run_callback
 
         self._active_faults: Counter[str] = Counter()

@@ -1,0 +1,1 @@
+"""Flight scripts, run by the main loop. Loaded only if the board holds one."""

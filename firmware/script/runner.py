@@ -1,0 +1,130 @@
+"""Runs a script a step at a time, for as long as the tick allows, and tells the pilot why it ended."""
+
+import gc
+from array import array
+from time import ticks_add, ticks_diff, ticks_ms
+
+from firmware.script.bulletin import TEXT_LENGTH, Bulletin
+from firmware.script.leash import Leash
+from firmware.script.stored import StoredScript
+from firmware.tick.slots import (
+    SCRIPT,
+    SCRIPT_CLIMB_MM_S,
+    SCRIPT_ENDED,
+    SCRIPT_READY,
+    SCRIPT_ROLL,
+    SCRIPT_RUNNING,
+    SCRIPT_SILENT_MS,
+    SCRIPT_STALLED,
+    SCRIPT_SWITCHED_OFF,
+)
+from viper import TYPE_CHECKING, const
+
+if TYPE_CHECKING:
+    from collections.abc import Callable, Coroutine
+
+# By SCRIPT, from SCRIPT_SWITCHED_OFF on.
+_REASONS = const(("switched off", "stick off centre", "failsafe", "not in the air", "no barometer"))
+_SHORTEST_STEP_MS = const(8)
+_SPARE_WORDS = const(512)  # of heap, in one piece: what a script must leave to the main loop
+
+
+class Runner:
+    def __init__(
+        self, status: "array[int]", path: str, bulletin: Bulletin, make_craft: "Callable[[], object]"
+    ) -> None:
+        self.status = status
+        self.bulletin = bulletin
+        self.make_craft = make_craft
+        self._leash: Leash | None = None  # during a run
+        self._flight: Coroutine[int, None, object] | None = None
+        self._outcome: BaseException | None = None
+        self._due_ms = ticks_ms()
+        try:
+            self.script = StoredScript(path)
+            status[SCRIPT] = SCRIPT_READY
+        except (OSError, ValueError, MemoryError):  # it can fly without
+            bulletin.journal.warn("script spoilt: flash it again")
+
+    def poll(self) -> None:
+        status = self.status
+        status[SCRIPT_SILENT_MS] = 0
+        if status[SCRIPT] > SCRIPT_RUNNING:
+            self._finish()
+        elif status[SCRIPT] == SCRIPT_RUNNING and self._is_due():
+            self._take_step()
+
+    def _is_due(self) -> bool:
+        return not self._flight or ticks_diff(ticks_ms(), self._due_ms) >= 0
+
+    def _take_step(self) -> None:
+        try:
+            self._step()
+        except BaseException as outcome:  # StopIteration too, when it returns
+            if self.status[SCRIPT] == SCRIPT_RUNNING:
+                self.status[SCRIPT] = SCRIPT_ENDED
+                self._outcome = outcome
+            self._let_go()
+
+    def _step(self) -> None:
+        if not self._flight:
+            self._leash = Leash(self.status)
+            self.bulletin.journal.inform("Script started")
+            self._flight = self.script.load(self._leash)(self.make_craft())
+        began_ms = ticks_ms()
+        pause_ms = self._flight.send(None)
+        # One that catches its MemoryError would starve the main loop. Clearing a list frees it at once.
+        ([None] * _SPARE_WORDS).clear()
+        now_ms = ticks_ms()
+        spent_ms = ticks_diff(now_ms, began_ms)
+        # After a long step the radio and the display have time to catch up.
+        self._due_ms = ticks_add(now_ms, max(pause_ms, _SHORTEST_STEP_MS - spent_ms, spent_ms // 2))
+
+    def _let_go(self) -> None:
+        """Of all that it holds. Its `finally` blocks run, as far as the leash lets them."""
+        flight, self._flight = self._flight, None
+        gc.enable()
+        try:
+            if flight:
+                flight.close()
+        except BaseException:
+            pass
+        self.script.unload()
+
+    def _finish(self) -> None:
+        status, leash, outcome = self.status, self._leash, self._outcome
+        try:
+            self._let_go()
+            self.bulletin.flush_texts()
+            self._tell(status[SCRIPT], leash, outcome)
+        finally:
+            self._leash = self._outcome = None
+            for slot in range(SCRIPT_ROLL, SCRIPT_CLIMB_MM_S + 1):
+                status[slot] = 0
+            status[SCRIPT] = SCRIPT_READY
+
+    def _tell(self, ending: int, leash: "Leash | None", outcome: "BaseException | None") -> None:
+        journal = self.bulletin.journal
+        if ending >= SCRIPT_SWITCHED_OFF:
+            reason = _REASONS[ending - SCRIPT_SWITCHED_OFF]
+            journal.warn("Script %s: %s" % ("stopped" if leash else "not started", reason))
+        elif not leash:
+            journal.warn("Script not started: busy")
+        elif ending == SCRIPT_STALLED or outcome is None:
+            journal.warn("Script line %d: no await for 0.3 s" % leash.line)
+        elif isinstance(outcome, StopIteration):
+            journal.inform("Script finished at line %d" % leash.return_line)
+        else:
+            name, detail = _describe(outcome)
+            head = "Script line %d: %s" % (self.script.line_of(outcome) or leash.line, name)
+            whole = head + ": " + detail if detail else head
+            for text in (whole,) if len(whole) <= TEXT_LENGTH else (head, detail):
+                journal.warn(text)
+
+
+def _describe(error: BaseException) -> "tuple[str, str]":
+    """Without running any of the script's code."""
+    if isinstance(error, MemoryError):
+        return "out of memory", ""
+    detail = error.args[0] if error.args else None
+    return type(error).__name__, str(detail)[:TEXT_LENGTH] if type(detail) in (str, int) else ""
