@@ -26,7 +26,9 @@ if TYPE_CHECKING:
 # By SCRIPT, from SCRIPT_SWITCHED_OFF on.
 _REASONS = const(("switched off", "stick off centre", "failsafe", "not in the air", "no barometer"))
 _SHORTEST_STEP_MS = const(8)
-_SPARE_WORDS = const(512)  # of heap, in one piece: what a script must leave to the main loop
+_SPARE_BYTES = const(4096)  # of heap: what a script must leave to the main loop
+_TRIAL_WORDS = const(192)
+_COUNT_EVERY_MS = const(500)
 
 
 class Runner:
@@ -39,7 +41,7 @@ class Runner:
         self._leash: Leash | None = None  # during a run
         self._flight: Coroutine[int, None, object] | None = None
         self._outcome: BaseException | None = None
-        self._due_ms = ticks_ms()
+        self._due_ms = self._counted_ms = ticks_ms()
         try:
             self.script = StoredScript(path)
             status[SCRIPT] = SCRIPT_READY
@@ -73,12 +75,26 @@ class Runner:
             self._flight = self.script.load(self._leash)(self.make_craft())
         began_ms = ticks_ms()
         pause_ms = self._flight.send(None)
-        # One that catches its MemoryError would starve the main loop. Clearing a list frees it at once.
-        ([None] * _SPARE_WORDS).clear()
+        if self._is_heap_short():  # one that catches its MemoryError would starve the main loop
+            raise MemoryError
         now_ms = ticks_ms()
         spent_ms = ticks_diff(now_ms, began_ms)
         # After a long step the radio and the display have time to catch up.
         self._due_ms = ticks_add(now_ms, max(pause_ms, _SHORTEST_STEP_MS - spent_ms, spent_ms // 2))
+
+    def _is_heap_short(self) -> bool:
+        """To count what is free takes milliseconds, so after most steps a trial must do."""
+        try:
+            ([None] * _TRIAL_WORDS).clear()  # which frees it at once
+            if 0 <= ticks_diff(ticks_ms(), self._counted_ms) < _COUNT_EVERY_MS:
+                return False
+        except MemoryError:
+            pass
+        self._counted_ms = ticks_ms()
+        if gc.mem_free() >= _SPARE_BYTES:
+            return False
+        gc.collect()
+        return gc.mem_free() < _SPARE_BYTES
 
     def _let_go(self) -> None:
         """Of all that it holds. Its `finally` blocks run, as far as the leash lets them."""

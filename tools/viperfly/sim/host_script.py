@@ -24,7 +24,7 @@ from viperfly.sim.clock import US, Clock
 _CHECK_NS = 40 * US
 _STACK_BYTES_AT_START = 2000
 _FRAME_BYTES = 250
-_HEAP_BYTES = 24_000
+_HEAP_BYTES = 26_000
 _BLOCK_BYTES = 16
 _CONTAINERS = (list, tuple, set, frozenset, dict, deque)
 
