@@ -1,10 +1,8 @@
-import os
+from os import listdir
 
 import board
 from loader import Program
 
-SCRIPT_FILE = "viperfly.script"
-has_script = SCRIPT_FILE in os.listdir()
 program = Program()
 
 # Stop pulses first: after a reset in flight the ESCs are still holding their last power.
@@ -20,7 +18,8 @@ craft = Craft(board, escs)
 craft.start()
 
 # The rest while the gyro rests, which is most of the wait before it can arm.
-program.load(until="firmware.script.runner" if has_script else "firmware.radio.wiring")
+has_script = "viperfly.script" in listdir()  # without one, its modules would only cost heap
+program.load(until="firmware.script.wiring" if has_script else "firmware.radio.wiring")
 program.close()
 del program, Program
 from firmware.radio.modes import Modes  # noqa: E402
@@ -40,29 +39,8 @@ telemetry = Telemetry(
     modes=Modes(craft.status, craft.parameters),
 )
 links = Links(craft.main_loop, craft.settings, telemetry, craft.probe, board.RADIO_UART[0])
-
 if has_script:
-    from firmware.script.bulletin import Bulletin
-    from firmware.script.interface import ScriptCraft
-    from firmware.script.runner import Runner
+    from firmware.script.wiring import add_script
 
-    bulletin = Bulletin(craft.journal)
-
-    def make_craft() -> ScriptCraft:
-        return ScriptCraft(
-            status=craft.status,
-            ahrs=craft.ahrs,
-            altitude=craft.altitude,
-            battery=craft.battery,
-            ppm=craft.ppm,
-            parameters=craft.parameters,
-            bulletin=bulletin,
-            spare_bus=craft.spare_bus,
-            board=board,
-        )
-
-    craft.main_loop.fast_tasks.append(Runner(craft.status, SCRIPT_FILE, bulletin, make_craft).poll)
-    if links.radio:
-        links.radio.bulletin = bulletin
-
+    add_script(craft.main_loop, telemetry, links.radio, craft.spare_bus, board)
 craft.run()

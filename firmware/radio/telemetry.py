@@ -100,7 +100,7 @@ class Telemetry:
         self.status = status
         self.signals = signals
         self.ahrs = ahrs
-        self._height = altitude.estimate
+        self.estimate = altitude.estimate
         self.sensors = sensors
         self.supervisor = supervisor
         self.battery = battery
@@ -194,14 +194,14 @@ class Telemetry:
 
     def flight(self) -> "Fields":
         _, _, heading_deg = self.ahrs.angles_deg()
-        altitude_m, climb_m_s = self._height[ALTITUDE_MM] / 1000, self._height[CLIMB_MM_S] / 1000
+        altitude_m, climb_m_s = self.estimate[ALTITUDE_MM] / 1000, self.estimate[CLIMB_MM_S] / 1000
         return 0, 0, altitude_m, climb_m_s, int(heading_deg) % 360, 100 * self.signals[THROTTLE] // ONE
 
     def height(self) -> "Fields":
         """Stations read their altitude here, and take a latitude and longitude of zero as no position."""
         _, _, heading_deg = self.ahrs.angles_deg()
-        altitude_mm = self._height[ALTITUDE_MM]
-        sink_cm_s = min(max(-self._height[CLIMB_MM_S] // 10, -0x7FFF), 0x7FFF)
+        altitude_mm = self.estimate[ALTITUDE_MM]
+        sink_cm_s = min(max(-self.estimate[CLIMB_MM_S] // 10, -0x7FFF), 0x7FFF)
         return self._now_ms, 0, 0, altitude_mm, altitude_mm, 0, 0, sink_cm_s, int(100 * heading_deg) % 36000
 
     def targets(self) -> "Fields":

@@ -1,20 +1,16 @@
 """The `craft` that a script is given. `viperfly.script.Craft` declares the same for editors."""
 
 import math
-from array import array
 from time import ticks_diff, ticks_ms
 
 from machine import I2C, Pin
 
-from ahrs.altitude import AltitudeFilter
-from ahrs.attitude import Ahrs
 from ahrs.slots import ACCEL, ALTITUDE_MM, CLIMB_MM_S, RATES
 from control.slots import ONE, RATE_PER_RAD_S
 from drivers.bus import Bus
-from drivers.ppm import Ppm
-from firmware.loop.battery import Battery
+from firmware.radio.telemetry import Telemetry
 from firmware.script.bulletin import Bulletin
-from firmware.settings.parameters import Parameters, known_name
+from firmware.settings.parameters import known_name
 from firmware.tick.slots import (
     FULL_STICK,
     SCRIPT_CLIMB_MM_S,
@@ -56,27 +52,14 @@ class _Pause:
 
 
 class ScriptCraft:
-    """One for each run. `spare_bus` is the display's, unless that is the sensors' too."""
+    """One for each run. It knows what `telemetry` does. `spare_bus` is the display's, if that has its own."""
 
     def __init__(
-        self,
-        *,
-        status: "array[int]",
-        ahrs: Ahrs,
-        altitude: AltitudeFilter,
-        battery: Battery,
-        ppm: Ppm,
-        parameters: Parameters,
-        bulletin: Bulletin,
-        spare_bus: "Bus | None",
-        board: "Any",
+        self, telemetry: Telemetry, bulletin: Bulletin, spare_bus: "Bus | None", board: "Any"
     ) -> None:
-        self._status = status
-        self._ahrs = ahrs
-        self._height = altitude.estimate
-        self._battery = battery
-        self._ppm = ppm
-        self._parameters = parameters
+        self._telemetry = telemetry
+        self._status = telemetry.status
+        self._ahrs = telemetry.ahrs
         self._bulletin = bulletin
         self._spare_bus = spare_bus
         self._board = board
@@ -131,11 +114,11 @@ class ScriptCraft:
 
     @property
     def altitude_m(self) -> float:
-        return self._height[ALTITUDE_MM] / 1000
+        return self._telemetry.estimate[ALTITUDE_MM] / 1000
 
     @property
     def climb_m_s(self) -> float:
-        return self._height[CLIMB_MM_S] / 1000
+        return self._telemetry.estimate[CLIMB_MM_S] / 1000
 
     @property
     def rates_deg_s(self) -> "tuple[float, float, float]":
@@ -148,7 +131,7 @@ class ScriptCraft:
 
     @property
     def battery_v(self) -> float:
-        return float(self._battery.volts)
+        return float(self._telemetry.battery.volts)
 
     @property
     def time_s(self) -> float:
@@ -160,7 +143,7 @@ class ScriptCraft:
         return roll / FULL_STICK, pitch / FULL_STICK, throttle / FULL_STICK, yaw / FULL_STICK
 
     def channel_us(self, number: int) -> int:
-        pulses_us = self._ppm.pulses_us()
+        pulses_us = self._telemetry.ppm.pulses_us()
         if not 0 < number <= len(pulses_us):
             raise ValueError("no such channel")
         return pulses_us[number - 1]
@@ -181,7 +164,7 @@ class ScriptCraft:
         name = known_name(("SCRIPT_%s" % number).encode())
         if not name:
             raise ValueError("no such parameter")
-        return self._parameters[name]
+        return self._telemetry.modes.parameters[name]
 
     # Hardware of its own
 

@@ -32,9 +32,7 @@ _COUNT_EVERY_MS = const(500)
 
 
 class Runner:
-    def __init__(
-        self, status: "array[int]", path: str, bulletin: Bulletin, make_craft: "Callable[[], object]"
-    ) -> None:
+    def __init__(self, status: "array[int]", bulletin: Bulletin, make_craft: "Callable[[], object]") -> None:
         self.status = status
         self.bulletin = bulletin
         self.make_craft = make_craft
@@ -43,7 +41,7 @@ class Runner:
         self._outcome: BaseException | None = None
         self._due_ms = self._counted_ms = ticks_ms()
         try:
-            self.script = StoredScript(path)
+            self.script = StoredScript()
             status[SCRIPT] = SCRIPT_READY
         except (OSError, ValueError, MemoryError):  # it can fly without
             bulletin.journal.warn("script spoilt: flash it again")

@@ -16,6 +16,7 @@ from viper import TYPE_CHECKING, const
 if TYPE_CHECKING:
     from typing import Any
 
+_PATH = const("viperfly.script")
 _MARK = const(b"VFSC\x01\x00\x00\x00")  # magic, version, spare
 _MOUNT_POINT = const("/script")
 _REGULAR_FILE = const(0x8000)
@@ -25,8 +26,8 @@ _IN_TRACEBACK = const('"script", line ')
 class StoredScript:
     """Raises ValueError if the file is not whole."""
 
-    def __init__(self, path: str) -> None:
-        with open(path, "rb") as file:
+    def __init__(self) -> None:
+        with open(_PATH, "rb") as file:
             head, self._compiled = file.read(len(_MARK) + 4), file.read()
         if head != _MARK + struct.pack("<I", crc32(self._compiled)):
             raise ValueError

@@ -73,7 +73,6 @@ class Tuning:
     def set_up(self, parameters: Parameters) -> "str | None":
         """The rest, only on the ground. Returns a reason not to arm, if they give one."""
         self.hover.assume(parameters[b"HOVER_THROTTLE"])
-        self.pilot.give_high_position(parameters.whole(b"MODE_HIGH"))
         self.supervisor.descent.tune(parameters[b"FS_BLIND_S"])
         self.altimeter.ms5607 = bool(parameters[b"BARO_MS5607"])
         self.battery.land_v = parameters[b"BATT_LAND_V"]
@@ -114,7 +113,7 @@ class Tuning:
         sticks = []
         for stick in b"ROLL PITCH THROTTLE YAW MODE ARM".split():
             sticks.append(list(map(int, parameters.each(b"RC_" + stick, b"_CH _LOW _MID _HIGH"))))
-        self.pilot.calibrate(sticks, int(parameters[b"RC_FROZEN_S"] * 1000))
+        self.pilot.calibrate(sticks, int(parameters[b"RC_FROZEN_S"] * 1000), parameters.whole(b"MODE_HIGH"))
 
     def _wire_motors(self, parameters: Parameters) -> None:
         outputs = list(map(int, parameters.each(b"MOTOR_", b"FR RL FL RR")))

@@ -12,7 +12,6 @@ from firmware.tick.slots import (
     LINKED,
     MODE_SWITCH,
     NOW_US,
-    RATE_MODE,
     STICK_PITCH,
     STICK_ROLL,
     STICK_THROTTLE,
@@ -143,12 +142,8 @@ class Pilot:
         self.signals = signals
         self.ppm = ppm
         status[STICK_THROTTLE] = -FULL_STICK
-        self.give_high_position(RATE_MODE)
 
-    def give_high_position(self, mode: int) -> None:
-        self.state[_HIGH_MODE] = mode
-
-    def calibrate(self, sticks: "Sequence[Sequence[int]]", frozen_ms: int) -> None:
+    def calibrate(self, sticks: "Sequence[Sequence[int]]", frozen_ms: int, high_mode: int) -> None:
         """The channel, and the pulses low, middle and high, of roll, pitch, throttle, yaw, mode and arm.
 
         Raises ValueError if they cannot work.
@@ -164,7 +159,7 @@ class Pilot:
             for slot, value in zip((_CHANNEL, _LOW_US, _MIDDLE_US, _HIGH_US), values):
                 calibrated[slot + stick] = value
         self.state[_CHANNEL:] = calibrated[_CHANNEL:]  # one short copy, so the tick hardly meets half of it
-        self.state[_FROZEN_MS] = frozen_ms
+        self.state[_FROZEN_MS], self.state[_HIGH_MODE] = frozen_ms, high_mode
 
     @micropython.viper
     def update(self) -> None:

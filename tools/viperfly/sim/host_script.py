@@ -48,7 +48,7 @@ class HostScript:
         stock["gc"].mem_free = lambda: max(_HEAP_BYTES - sum(self._sizes()), 0)
         return {
             "os": SimpleNamespace(listdir=lambda: [BOARD_FILE] if self._script else []),
-            "firmware.script.stored": SimpleNamespace(StoredScript=lambda _path: self),
+            "firmware.script.stored": SimpleNamespace(StoredScript=lambda: self),
         }
 
     def load(self, leash: object) -> Any:
