@@ -159,8 +159,9 @@ class Program:
         sys.modules[name] = module
         package, _, leaf = name.rpartition(".")
         if package:
+            sys.modules[package].__path__ = ""  # so `from package import` finds it, with no second table
             known_names = _count_names()
-            setattr(sys.modules[package], leaf, module)
+            hasattr(module, leaf)  # makes a name of it now, or the first `import` would, on the heap
             _move_names(known_names, self._names_from(name_at))
         return name
 
