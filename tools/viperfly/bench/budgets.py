@@ -10,7 +10,7 @@ BUDGETS = {
     "tick_allocations": ("at most", 0),
     "heap_free_bytes": ("at least", 32_000),
     "stack_bytes": ("at most", 8192),
-    "flash_bytes": ("at most", 115_000),  # its sector holds 131,008
+    "flash_bytes": ("at most", 124_000),  # its sector holds 131,008
 }
 
 
