@@ -108,7 +108,7 @@ def run(arguments: argparse.Namespace) -> None:
         contextlib.ExitStack() as files,
     ):
         if arguments.log:
-            readers.append(files.enter_context(log_writer.writing(arguments.log)))
+            readers.append(files.enter_context(log_writer.writing(arguments.log, bool(plan.script))))
         simulation.world.radio.match_baud(plan.parameters)
         output = _Output(simulation, readers)
         started_s = time.perf_counter()
@@ -124,6 +124,8 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"{name}: {flown_s:g} s on the {arguments.engine} engine, at {speed:.1f} times real time")
     if logged:
         print(*summary.describe(), sep="\n")
+    if omission := simulation.log.reports.omission():
+        print(f"warning: {omission}", file=sys.stderr)
 
     if arguments.plot:
         title = f"{name}, simulated on the {arguments.engine} engine"

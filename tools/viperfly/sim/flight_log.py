@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from viperfly import onboard
+from viperfly.reports import Reports
 from viperfly.rotation import to_angles
 from viperfly.sim.clock import MS, SECOND
 from viperfly.sim.engines import Engine
@@ -25,24 +26,57 @@ Block = Mapping[str, NDArray[np.float64]]  # some rows, by column
 
 
 class FlightLog:
-    """Index it by a column's name. Until this release's firmware is up, its columns read 0."""
+    """Index it by a column's name. Until this release's firmware is up, its columns read 0.
+
+    A script's report is the column `report_NAME`: NaN until the board first sends it, then its last value.
+    """
 
     def __init__(self, world: World, engine: Engine) -> None:
         self._world = world
         self._peek = engine.peek
         self._values = array("d")
+        self._reported: dict[str, array[float]] = {}
+        self.reports = Reports()
 
-    def start(self) -> None:
-        self._world.clock.every(_PERIOD_NS, self._record)
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """So far: a report's joins at the end when it is first sent."""
+        return (*COLUMNS, *self._reported)
+
+    def start(self, has_script: bool = False) -> None:
+        if not has_script:
+            self._world.clock.every(_PERIOD_NS, self._record)
+            return
+        from viperfly.sim.report_tap import ReportTap  # pymavlink is slow to import
+
+        tap = ReportTap(self._world.uart, self.reports)
+
+        def record() -> None:
+            tap.read()
+            self._record_reports()
+            self._record()
+
+        self._world.clock.every(_PERIOD_NS, record)
 
     def __getitem__(self, column: str) -> NDArray[np.float64]:
+        if column in self._reported:
+            return np.array(self._reported[column])
+        if column not in COLUMNS:
+            raise KeyError(column)
         return np.array(self._values[COLUMNS.index(column) :: len(COLUMNS)])
 
     def take(self) -> Block:
         """The rows so far, which it then forgets: a day's would fill 1.9 GB."""
-        block = {column: self[column] for column in COLUMNS}
-        del self._values[:]
+        block = {column: self[column] for column in self.columns}
+        for values in self._values, *self._reported.values():
+            del values[:]
         return block
+
+    def _record_reports(self) -> None:
+        for column, value in self.reports.latest.items():
+            if column not in self._reported:
+                self._reported[column] = array("d", [math.nan]) * (len(self._values) // len(COLUMNS))
+            self._reported[column].append(value)
 
     def _record(self) -> None:
         world, airframe = self._world, self._world.airframe

@@ -76,7 +76,7 @@ class Simulation:
             self.schedule(event)
         self.log = FlightLog(world, self.engine)
         if logged:
-            self.log.start()
+            self.log.start(has_script=bool(scenario.script))
 
         # The firmware never returns, so it runs in a thread that takes turns with the caller.
         self._go, self._paused = threading.Semaphore(0), threading.Semaphore(0)

@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 import numpy as np
 from numpy.typing import NDArray
 
+from viperfly import reports
 from viperfly.sim.flight_log import Block, FlightLog
 
 _AIRBORNE_M = 0.1
@@ -35,6 +36,7 @@ class Summary:
         self._lowest = dict.fromkeys(("alt", "climb", "roll", "pitch"), math.inf)
         self._highest = dict.fromkeys(self._lowest, -math.inf)
         self._ending = ""
+        self._reported: dict[str, float] = {}
 
     def add(self, block: Block) -> None:
         armed = block["armed"] > 0
@@ -42,6 +44,7 @@ class Summary:
         levelling = flying & (block["mode"] != _RATE_MODE)
         self._rows.update(armed=int(armed.sum()), flying=int(flying.sum()))
         self._ending = f"ends {'armed' if armed[-1] else 'disarmed'} at {max(block['alt'][-1], 0):.1f} m"
+        self._reported |= {column: block[column][-1] for column in reports.among(block)}
         for name in self._lowest:
             self._lowest[name] = min(self._lowest[name], block[name].min())
             self._highest[name] = max(self._highest[name], block[name].max())
@@ -71,7 +74,7 @@ class Summary:
             ]
         if rows["roll_sp"]:
             lines.append(f"tracking error, steps included, RMS: {self._angles('_sp', 'roll', 'pitch')}")
-        return lines
+        return lines + reports.describe(self._reported)
 
     def _rms(self, name: str) -> float:
         return math.sqrt(self._squares[name] / self._rows[name])
