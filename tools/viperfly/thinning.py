@@ -26,6 +26,7 @@ class Thinned:
             # A power of two, so that a longer span is made of whole shorter ones.
             span_s = 2.0 ** math.ceil(math.log2(max(np.ptp(table[:, 0]) / _MOST_SPANS, 1e-9)))
             starts = np.flatnonzero(np.diff(table[:, 0] // span_s)) + 1
+            starts = np.union1d(starts, [len(table) - 1])  # the last row stays, for the reports' last values
             table = np.vstack([_extremes(rows) for rows in np.split(table, starts)])
         self.columns = dict(zip(names, table.T, strict=True))
 

@@ -1,12 +1,13 @@
 """`viperfly plot`: draw a flight log, a telemetry log or a log from the recorder."""
 
 import argparse
+import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
-from viperfly import console, flight_plot, text_file
+from viperfly import console, flight_plot, reports, text_file
 from viperfly.errors import UserError, printable
 from viperfly.estimation.output import check_outputs
 from viperfly.estimation.quaternion import Floats
@@ -29,16 +30,16 @@ def run(arguments: argparse.Namespace) -> None:
     picture = arguments.out or unpacked.with_suffix(".png")
     check_outputs([path], plot=picture)
 
-    title = path.name
+    title, heard = path.name, reports.Reports()
     if unpacked.suffix.lower() == ".ulg" or recorder_log.is_ulog(path):  # ground stations name it .bin
         head, recorded = recorder_log.read(path)
         title += f": {head.reason}"
         print(f"log {head.number}: {head.reason}")
         blocks = iter([_with_gaps_shown(recorded)])
     elif unpacked.suffix.lower() == ".tlog":
-        blocks = tlog.blocks(_showing_texts(tlog.batches(text_file.stream_bytes(path))))
+        blocks = tlog.blocks(_showing_texts(tlog.batches(text_file.stream_bytes(path))), heard)
     else:
-        blocks = log_file.blocks(path, flight_plot.COLUMNS)
+        blocks = log_file.blocks(path, flight_plot.COLUMNS, with_script=True)
     thinned = Thinned()
     with console.progress_bar("rows") as bar:
         for block in blocks:
@@ -48,6 +49,10 @@ def run(arguments: argparse.Namespace) -> None:
     if not flight_plot.panels(columns) or len(columns["t"]) < 2:
         raise UserError(f"{path} holds no attitude, altitude or motor outputs from the craft")
 
+    for line in reports.describe({column: columns[column][-1] for column in reports.among(columns)}):
+        print(line)
+    if omission := heard.omission():
+        print(f"warning: {omission}", file=sys.stderr)
     flight_plot.draw(columns, title, picture)
     print(f"drew {columns['t'][-1] - columns['t'][0]:.1f} s in {picture}")
 

@@ -5,13 +5,14 @@ import contextlib
 import gzip
 import io
 import math
+import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
 
 from tqdm import tqdm
 
-from viperfly import console
+from viperfly import console, reports
 from viperfly.errors import UserError, printable
 from viperfly.estimation.output import check_outputs
 from viperfly.estimation.samples import Clock
@@ -64,13 +65,16 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _record_telemetry(link: Link, path: Path, duration_s: float) -> None:
     to_unix_s = time.time() - link.now_s()
-    count = 0
+    count, heard = 0, reports.Reports()
     with link.streaming(_TELEMETRY_HZ), _creating(path) as file:
         # Out of range is when a log matters most, so it waits for the craft to come back.
         for message in _messages(link, duration_s, through_silence=True):
             file.write(tlog.entry(link.now_s() + to_unix_s, message))
+            heard.add(message)
             count += 1
-    print(f"recorded {count} messages in {path}")
+    print(f"recorded {count} messages in {path}", *reports.describe(heard.latest), sep="\n")
+    if omission := heard.omission():
+        print(f"warning: {path} holds them all, but here {omission}", file=sys.stderr)
 
 
 def _record_sensors(link: Link, path: Path, duration_s: float) -> None:

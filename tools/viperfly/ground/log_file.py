@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from viperfly import spreadsheet, text_file
+from viperfly import reports, spreadsheet, text_file
 from viperfly.errors import UserError, brief
 from viperfly.estimation.quaternion import Floats
 from viperfly.spreadsheet import DELIMITERS, LONGEST_TITLE_LINES, NO_VALUE
@@ -18,6 +18,9 @@ _MOTORS = ("m1", "m2", "m3", "m4")
 _OUR_UNIT = re.compile(
     r"[(\[]?(s|m|us|deg|deg/s|m/s|-)?[)\]]?"
 )  # a row of these, or an empty one, is no data
+_PLAIN_NUMBER = r"-?[0-9]{1,11}(?:\.[0-9]+)?"
+_PLAIN_REPORT = rf"(?:{_PLAIN_NUMBER}(?:e[+-][0-3][0-9])?|nan|-?inf)"
+_LARGEST_REPORT = 3.5e38  # of a 32-bit float
 _FLAGS = {"true": 1.0, "false": 0.0}
 
 
@@ -27,14 +30,15 @@ def read(path: Path, wanted: Collection[str]) -> dict[str, Floats]:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def blocks(path: Path, wanted: Collection[str]) -> Iterator[dict[str, Floats]]:
-    """`read`, some rows at a time."""
+def blocks(path: Path, wanted: Collection[str], with_script: bool = False) -> Iterator[dict[str, Floats]]:
+    """`read`, some rows at a time. `with_script` adds `mode` and the reports, NaN where not a number."""
     lines = enumerate(text_file.stream_lines(path), 1)
     delimiter, names = _find_header(path, lines, wanted)
-    places = {name: names.index(name) for name in ("t", *wanted) if name in names}
+    extras = ("mode", *reports.among(names)) if with_script else ()
+    places = {name: names.index(name) for name in ("t", *wanted, *extras) if name in names}
     estimates = ("roll", "pitch", "yaw") if "qw" in names else ()  # as `viperfly replay` writes them
     titles = [name + "_est" * (name in estimates) for name in places]
-    rows, count = _rows(path, lines, delimiter, names, places), 0
+    rows, count = _rows(path, lines, delimiter, names, places, extras), 0
     while block := list(itertools.islice(rows, _BLOCK_ROWS)):
         count += len(block)
         yield dict(zip(titles, np.array(block).T, strict=True))
@@ -43,14 +47,16 @@ def blocks(path: Path, wanted: Collection[str]) -> Iterator[dict[str, Floats]]:
 
 
 def _rows(
-    path: Path, lines: Iterator[tuple[int, str]], delimiter: str, names: list[str], places: dict[str, int]
+    path: Path,
+    lines: Iterator[tuple[int, str]],
+    delimiter: str,
+    names: list[str],
+    places: dict[str, int],
+    extras: Collection[str],
 ) -> Iterator[list[float]]:
     # A row as the simulator writes it needs none of the care, which takes most of the time.
-    plain = re.compile(
-        re.escape(delimiter).join(
-            "[0-9]{1,4}" if name in _MOTORS else r"-?[0-9]{1,11}(?:\.[0-9]+)?" for name in names
-        )
-    )
+    forms = dict.fromkeys(_MOTORS, "[0-9]{1,4}") | dict.fromkeys(reports.among(names), _PLAIN_REPORT)
+    plain = re.compile(re.escape(delimiter).join(forms.get(name, _PLAIN_NUMBER) for name in names))
     latest_s = -math.inf
     for line_number, line in lines:
         try:
@@ -63,7 +69,10 @@ def _rows(
                     continue
                 if any(names[len(cells) :]) or any(cells[len(names) :]):
                     raise UserError(f"{len(cells)} cells, but the header has {len(names)}")
-                row = [_number(name, cells[place]) for name, place in places.items()]
+                row = [
+                    _any_number(cells[place]) if name in extras else _number(name, cells[place])
+                    for name, place in places.items()
+                ]
             if row[0] < latest_s:
                 raise UserError("time runs backwards")
         except UserError as error:
@@ -89,7 +98,15 @@ def _find_header(
 
 def _name(cell: str) -> str:
     """`Roll est (deg)` gives `roll_est`. Another unit stays in the name, so the column is not misread."""
-    return re.sub(r"[\s-]+", "_", re.sub(r"\s*[(\[](s|m|us|deg|deg/s)[)\]]$", "", cell.lower()))
+    if cell.startswith(reports.PREFIX):  # Kp and kp are two reports
+        return reports.plain(cell)
+    name = re.sub(r"[\s-]+", "_", re.sub(r"\s*[(\[](s|m|us|deg|deg/s)[)\]]$", "", cell.lower()))
+    return reports.plain(name) if name.startswith(reports.PREFIX) else name
+
+
+def _any_number(cell: str) -> float:
+    value = float(cell) if cell in ("inf", "-inf") else spreadsheet.number(cell)[0]
+    return math.nan if value is None or _LARGEST_REPORT < abs(value) < math.inf else value
 
 
 def _number(name: str, cell: str) -> float:

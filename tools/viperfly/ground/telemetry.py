@@ -7,6 +7,7 @@ from viperfly.ground.frames import Message, mavlink
 
 MOST_CHANNELS = 12
 _LONGEST_DELAY_S = 2.0
+_LONGEST_TURN_S = 10.0
 _QUALITY_WINDOW_S = 5.0
 
 
@@ -51,6 +52,11 @@ class CraftClock:
         if abs(craft_s + self._offset_s - arrival_s) > _LONGEST_DELAY_S:
             self._offset_s = arrival_s - craft_s
         return craft_s + self._offset_s
+
+    def report_s(self, message: Message, arrival_s: float) -> float:
+        """A report may have waited long for its turn, so it says nothing about the clock."""
+        made_s = float(message.time_boot_ms) / 1e3 + self._offset_s
+        return made_s if -_LONGEST_DELAY_S < arrival_s - made_s < _LONGEST_TURN_S else arrival_s
 
 
 class LinkQuality:

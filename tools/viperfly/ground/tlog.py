@@ -11,13 +11,15 @@ from viperfly.estimation.quaternion import Floats
 from viperfly.ground import frames, telemetry
 from viperfly.ground.frames import Message, mavlink
 from viperfly.ground.link import is_from_craft
+from viperfly.reports import PREFIX, Reports
 
 _STAMP = struct.Struct(">Q")  # microseconds since 1970
 _LONGEST_DELAY_S = 2.0
 _LONGEST_GAP_S = 3.0  # that a line is drawn across
 _LONGEST_PAUSE_S = 7 * 86_400  # a longer one is the station's clock being set
 _BATCH_MESSAGES = 2000
-_STEPPED = ("armed", "yaw_est", "yaw_sp", "roll_est")  # flags and angles that wrap have no halfway value
+_FLAGS = ("armed", "scripted")
+_STEPPED = (*_FLAGS, "yaw_est", "yaw_sp", "roll_est")  # flags and angles that wrap have no halfway value
 
 Log = list[tuple[float, Message]]
 
@@ -73,15 +75,20 @@ def columns(log: Log) -> dict[str, Floats]:
     return next(blocks([log]), {"t": np.empty(0)})
 
 
-def blocks(logs: Iterable[Log]) -> Iterator[dict[str, Floats]]:
-    """`columns`, for each batch that has any."""
+def blocks(logs: Iterable[Log], reports: Reports | None = None) -> Iterator[dict[str, Floats]]:
+    """`columns`, for each batch that has any. `reports` hears the script's."""
+    reports = reports or Reports()
     series: dict[str, list[tuple[float, float]]] = defaultdict(list)
     clock = telemetry.CraftClock()
     for log in logs:
         sampled_s = []
         for arrival_s, message in log:
-            time_s = clock.time_s(message, arrival_s)
-            for name, value in _values(message):
+            if message.get_type() == "NAMED_VALUE_FLOAT":
+                time_s, column = clock.report_s(message, arrival_s), reports.add(message)
+                values = [(column, reports.latest[column])] if column else []
+            else:
+                time_s, values = clock.time_s(message, arrival_s), list(_values(message))
+            for name, value in values:
                 series[name].append((time_s, value))
                 sampled_s.append(time_s)
         if sampled_s:
@@ -95,6 +102,7 @@ def _values(message: Message) -> Iterator[tuple[str, float]]:
     yield from telemetry.attitude_values(message).items()
     if message.get_type() == "HEARTBEAT":
         yield "armed", bool(message.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
+        yield "scripted", bool(message.base_mode & mavlink.MAV_MODE_FLAG_AUTO_ENABLED)
     elif message.get_type() == "VFR_HUD":
         yield "alt_est", message.alt
     elif message.get_type() == "SERVO_OUTPUT_RAW":
@@ -102,12 +110,14 @@ def _values(message: Message) -> Iterator[tuple[str, float]]:
 
 
 def _resample(name: str, samples: list[tuple[float, float]], times_s: Floats) -> Floats:
-    known_s, values = np.array(sorted(samples)).T
+    known_s, values = np.array(sorted(samples, key=lambda sample: sample[0])).T
     before = np.maximum(np.searchsorted(known_s, times_s, "right") - 1, 0)
+    if name.startswith(PREFIX):  # held for good, as in a flight log
+        return np.asarray(np.where(times_s < known_s[0], np.nan, values[before]))
     steps_s = np.diff(known_s, append=known_s[-1])[before]
     resampled = np.interp(times_s, known_s, values)
     if name in _STEPPED:
-        jumps = abs(np.diff(values, append=values[-1])[before]) > (0 if name == "armed" else 180)
+        jumps = abs(np.diff(values, append=values[-1])[before]) > (0 if name in _FLAGS else 180)
         resampled = np.where(jumps, values[before], resampled)
     in_gap = (steps_s > _LONGEST_GAP_S) & (times_s > known_s[before])
     outside = (times_s < known_s[0] - _LONGEST_DELAY_S) | (times_s > known_s[-1] + _LONGEST_DELAY_S)
