@@ -140,6 +140,7 @@ class TestOnTheBench:
         page = Page(chromium, port)
         page.shows("state", "disarmed")
         page.control("Raise RATE_ROLL_P").click()
+        assert "script" not in chromium.find_element(By.TAG_NAME, "body").text.lower()  # it has none
         page.shows("RATE_ROLL_P", "craft took")
         raised = held(craft)["RATE_ROLL_P"]
 
@@ -209,6 +210,28 @@ def test_the_simulated_craft_flies_steps_on_the_charts(chromium):
     assert not re.search("%|ARMED", page.named("header").text)
     chromium.get("about:blank")
     chromium.get_log("browser")  # its tries to reach the server
+
+
+def test_a_scripts_reports_are_drawn_while_its_parameters_are_tuned(chromium, tmp_path):
+    (script := tmp_path / "echo.py").write_text(
+        "async def fly(craft):\n"
+        "    craft.say('hello')\n"
+        "    craft.report('<b>', float('nan'))\n"
+        "    while True:\n"
+        "        craft.report('twice', 2 * craft.parameter(1))\n"
+        "        await craft.wait(0.1)\n"
+    )
+    with tuning("--sim", "--script", str(script)) as port:
+        page = Page(chromium, port)
+        page.control("Raise SCRIPT_1").click()
+        page.shows("report_twice", "0.2")
+        page.until(lambda: page.peaks("report_twice") == [0.2, 0.2])
+        page.shows("report__b_", "nan")
+        page.shows("state", "ARMED · script")
+        page.press("start again")
+        page.until(lambda: page.named("notes").text.count("hello") == 2)
+        chromium.get("about:blank")
+    chromium.get_log("browser")
 
 
 def test_in_flight_it_asks_before_a_large_change_and_links_roll_and_pitch(chromium):

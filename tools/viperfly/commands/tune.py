@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import threading
 import webbrowser
+from pathlib import Path
 
 from viperfly.errors import UserError
 from viperfly.ground import port
@@ -18,6 +19,7 @@ _UNDOING_S = 30.0  # for the craft's streams, and whatever is half changed, to b
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     port.add_arguments(parser)
     parser.add_argument("--sim", action="store_true", help="tune a simulated craft that flies steps")
+    parser.add_argument("--script", type=Path, metavar="F.py", help="with --sim: fly this script instead")
     parser.add_argument(
         "--http-port", type=int, default=0, metavar="N", help="the page's port (default: any free)"
     )
@@ -27,9 +29,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     if arguments.sim == bool(arguments.port):
         raise UserError("give either --port, for a craft, or --sim, to try it with no hardware")
+    if arguments.script and not arguments.sim:
+        raise UserError(
+            "--script goes with --sim: put a script on a real board with `viperfly flash --script`"
+        )
     from viperfly.ground import practice  # a second's work, which --help need not wait for
     from viperfly.ground.page import frame, server
+    from viperfly.scripting import script_file
 
+    script = script_file.load(arguments.script) if arguments.script else None
     tuners: list[Tuner] = []  # the craft must fly before there can be one
 
     def is_autotuning() -> bool:
@@ -37,9 +45,12 @@ def run(arguments: argparse.Namespace) -> None:
 
     with contextlib.ExitStack() as stack:
         listener = stack.enter_context(server.listen(arguments.http_port))
-        name = stack.enter_context(practice.flying(is_autotuning)) if arguments.sim else arguments.port
+        name, pilot = arguments.port, None
+        if arguments.sim:
+            name, pilot = stack.enter_context(practice.flying(is_autotuning, script))
         link = stack.enter_context(connect(name, arguments.baud, [] if arguments.sim else None))
         tuner = Tuner(link, lambda: port.open_port(name, arguments.baud))
+        tuner.restart_script = pilot.restart_script if pilot and script else None
         tuners.append(tuner)
         thread = threading.Thread(target=tuner.run, daemon=True)
         thread.start()

@@ -26,7 +26,7 @@ REMEDIES = {
     "no RC link": "Switch the transmitter on. If it is on, check the receiver's wire and binding.",
     "throttle not low": "Move the throttle fully down.",
     "arm switch is on": "Turn the arm switch off, and then on.",
-    "no barometer": "Choose a mode other than altitude hold.",
+    "no barometer": "Choose a mode other than altitude hold or the script.",
     "tick failed": "Reboot the craft.",
     "stopped by USB": "Reboot the craft.",
 }

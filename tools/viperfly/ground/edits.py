@@ -16,6 +16,8 @@ from viperfly.ground.settings import Settings, consequences, remounts
 
 FILE = "file"  # among the outcomes
 TUNE = [name for name, row in parameters.table().items() if row.change == "flight"]
+OF_SCRIPT = [name for name in TUNE if name.startswith("SCRIPT_")]
+_FIRST_SCRIPT_STEP = 0.1  # their range says nothing of their size
 _TWINS = {
     f"RATE_{axis}_{term}": f"RATE_{other}_{term}"
     for axis, other in itertools.permutations(("ROLL", "PITCH"))
@@ -74,7 +76,10 @@ class Edits:
         """By a tenth, since gains act by ratio; from zero, by a hundredth of the range."""
         row, value = parameters.find(name), self._wanted.get(name, self._tuner.value(name))
         if value is not None:
-            moved = value * 1.1**direction if value else direction * (row.highest - row.lowest) / 100
+            first_step = _FIRST_SCRIPT_STEP if name in OF_SCRIPT else (row.highest - row.lowest) / 100
+            moved = (
+                value * 1.1 ** (direction if value > 0 else -direction) if value else direction * first_step
+            )
             self._change(name, f"{min(max(moved, row.lowest), row.highest):.3g}", is_nudge=True)
 
     def load(self, content: bytes, source: str) -> None:

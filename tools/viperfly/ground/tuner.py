@@ -23,12 +23,14 @@ from viperfly.ground.settings import Settings
 # The link cannot carry everything fast at once, so it goes to what is on view.
 TUNING = {"ATTITUDE": 25, "ATTITUDE_TARGET": 25, "VFR_HUD": 4, "RC_CHANNELS": 1, "SERVO_OUTPUT_RAW": 1}
 SETTING_UP = {"ATTITUDE": 5, "ATTITUDE_TARGET": 1, "VFR_HUD": 1, "RC_CHANNELS": 10, "SERVO_OUTPUT_RAW": 10}
+SCRIPTING = {"ATTITUDE": 10, "ATTITUDE_TARGET": 1, "VFR_HUD": 4, "RC_CHANNELS": 1, "SERVO_OUTPUT_RAW": 1}
 
 _STALE_S = 2.5
 _STREAM_STOPPED_S = 10.0
 _REOPEN_S = 1.0
 _CHECK_EVERY_S = 1.0
 _MODES = onboard.load("firmware.radio.modes").MODES
+_SCRIPT_MODE = onboard.load("firmware.tick.slots").SCRIPT_MODE
 _AILMENTS = {
     mavlink.MAV_SYS_STATUS_SENSOR_3D_GYRO: "gyro lost",
     mavlink.MAV_SYS_STATUS_SENSOR_RC_RECEIVER: "no RC link",
@@ -60,6 +62,7 @@ class Tuner:
         self.dialogue: Dialogue | None = None  # of the latest calibration or autotune
         self.findings: Findings | None = None
         self.is_open = False
+        self.restart_script: Callable[[], None] | None = None  # only a simulated pilot can be asked to
         self.first_values: dict[str, float] = {}
         self._reopen = reopen
         self._requests: queue.Queue[Callable[[], None]] = queue.Queue()
@@ -145,6 +148,13 @@ class Tuner:
     def ready(self) -> bool:
         """The craft is heard, its values are known, and a change would be sent at once."""
         return self.connected and self._in_step and not self.calibrating
+
+    @property
+    def has_script(self) -> bool:
+        """As far as the ground can tell."""
+        return bool(
+            self.restart_script or self.value("MODE_HIGH") == _SCRIPT_MODE or self.readings.reports()[0]
+        )
 
     @property
     def time_s(self) -> float:

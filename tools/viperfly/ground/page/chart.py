@@ -6,22 +6,26 @@ from typing import Any
 
 from nicegui import ui
 
-from viperfly.ground.page.parts import box, named
+from viperfly import reports
+from viperfly.ground.page.parts import box, label, named
 from viperfly.ground.readings import HISTORY_S, Readings
 
 _Samples = list[tuple[float, float]]
-_ORANGE, _BLUE, _GREEN = "#ffb454", "#59c2ff", "#7fd962"
+_ORANGE, _BLUE, _GREEN, _PURPLE = "#ffb454", "#59c2ff", "#7fd962", "#d2a6ff"
 _INK, _GRID = "#93a1b3", "#273140"
 _SPANS = (10, 20, 30, 50, 100, 200, 300, 500, 1000, 2000)  # a scale that seldom moves is easier to read
 _LONGEST_GAP_S = 1.5
+_SHORT_NUMBER = "value => `${value}`.length > 8 ? value.toExponential(1) : `${value}`"
+_MARGIN_PX = 44
+WIDE_MARGIN_PX = 64  # for a report's scale, which may have many digits
 
 
-def _options(colours: Mapping[str, str]) -> dict[str, Any]:
+def _options(colours: Mapping[str, str], margin_px: int) -> dict[str, Any]:
     axis = {"type": "value", "axisLabel": {"color": _INK}, "splitLine": {"lineStyle": {"color": _GRID}}}
     seconds = {"min": -HISTORY_S, "max": 0, "axisLabel": {"color": _INK, "formatter": "{value} s"}}
     return {
         "animation": False,
-        "grid": {"left": 44, "right": 14, "top": 34, "bottom": 24},
+        "grid": {"left": margin_px, "right": 14, "top": 34, "bottom": 24},
         "legend": {"right": 10, "top": 2, "textStyle": {"color": _INK}, "icon": "rect", "itemHeight": 3},
         "xAxis": axis | seconds | {"axisLine": {"show": False}, "axisTick": {"show": False}},
         "yAxis": axis | {"axisLine": {"show": False}, "axisTick": {"show": False}},
@@ -33,10 +37,10 @@ def _options(colours: Mapping[str, str]) -> dict[str, Any]:
 
 
 class _Chart:
-    def __init__(self, name: str, colours: Mapping[str, str]) -> None:
+    def __init__(self, name: str, colours: Mapping[str, str], margin_px: int = _MARGIN_PX) -> None:
         with box("chart"):
             self._title = ui.label().classes("title")
-            self._chart = ui.echart(_options(colours)).classes("plot")
+            self._chart = ui.echart(_options(colours, margin_px)).classes("plot")
         named(self._chart, f"{name} chart")
 
     def draw(self, title: str, lines: list[_Samples], end_s: float, lowest: float, highest: float) -> None:
@@ -77,9 +81,9 @@ class AxisChart:
 
 
 class AltitudeChart:
-    def __init__(self, readings: Readings) -> None:
+    def __init__(self, readings: Readings, margin_px: int = _MARGIN_PX) -> None:
         self._readings = readings
-        self._chart = _Chart("altitude", {"altitude, m": _BLUE, "climb, m/s": _GREEN})
+        self._chart = _Chart("altitude", {"altitude, m": _BLUE, "climb, m/s": _GREEN}, margin_px)
 
     def refresh(self) -> None:
         lines = [self._readings.series(name) for name in ("alt_est", "climb_est")]
@@ -87,6 +91,37 @@ class AltitudeChart:
         lowest = math.floor(min(values))
         highest = lowest + 4 * math.ceil((max(values) - lowest) / 4)  # whole metres between the grid's lines
         self._chart.draw("Altitude", lines, self._readings.sampled_s, lowest, highest)
+
+
+class ReportChart:
+    """One of a script's reports. A value holds until the next, and a dot marks the latest."""
+
+    def __init__(self, readings: Readings, column: str) -> None:
+        self._readings, self._column = readings, column
+        options = _options({column: _PURPLE}, WIDE_MARGIN_PX)
+        options["legend"] = {"show": False}
+        options["yAxis"] |= {"scale": True, "splitNumber": 3}
+        options["yAxis"]["axisLabel"] = {"color": _INK, "hideOverlap": True, ":formatter": _SHORT_NUMBER}
+        options["series"][0]["step"] = "end"
+        options["series"].append({"type": "scatter", "color": _PURPLE, "symbolSize": 7, "silent": True})
+        with box("chart"):
+            ui.label(column.removeprefix(reports.PREFIX)).classes("title")
+            self._latest = label("figure latest live", column)
+            self._chart = ui.echart(options).classes("plot")
+        named(self._chart, f"{column} chart")
+
+    def refresh(self) -> None:
+        samples, end_s = self._readings.held_series(self._column), self._readings.sampled_s
+        if not samples:  # it has just rebooted
+            return
+        self._latest.text = reports.spell(samples[-1][1])
+        points = [
+            (round(min(max(time_s - end_s, -HISTORY_S), 0), 3), value if math.isfinite(value) else None)
+            for time_s, value in samples
+        ]
+        dots = [point for point in points[-1:] if point[0] > -HISTORY_S]
+        line = [*points, (0, points[-1][1])]
+        self._chart.run_chart_method("setOption", {"series": [{"data": line}, {"data": dots}]})
 
 
 def _finite_values(lines: list[_Samples]) -> list[float]:

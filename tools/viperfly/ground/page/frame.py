@@ -13,18 +13,20 @@ from viperfly.ground.edits import Proposal
 from viperfly.ground.page.autotune_view import AutotuneView
 from viperfly.ground.page.parameters_view import ParametersView
 from viperfly.ground.page.parts import box, button, label, named
+from viperfly.ground.page.script_view import ScriptView
 from viperfly.ground.page.setup_view import SetupView
 from viperfly.ground.page.tune_view import TuneView
 from viperfly.ground.parameter_file import spell
 from viperfly.ground.readings import Note
 from viperfly.ground.tuner import Tuner
 
-_View = TuneView | AutotuneView | SetupView | ParametersView
+_View = TuneView | AutotuneView | SetupView | ParametersView | ScriptView
 _VIEWS: dict[str, type[_View]] = {
     "Tune": TuneView,
     "Autotune": AutotuneView,
     "Set up": SetupView,
     "Parameters": ParametersView,
+    "Script": ScriptView,  # last, so that no other moves when it appears
 }
 _REFRESH_S = 0.125
 _LONGEST_DRAWING_S = 10.0
@@ -76,10 +78,12 @@ class Page:
                 ui.label("viperfly").classes("figure")
                 ui.label(source).classes("caption")
             with ui.tabs().props("no-caps dense") as self._tabs:
-                for name in _VIEWS:
-                    named(ui.tab(name), name.lower())
+                tabs = {name: named(ui.tab(name), name.lower()) for name in _VIEWS}
+            self._script_tab = tabs["Script"]
+            self._script_tab.set_visibility(self._tuner.has_script)
+            usual_view = "Script" if self._tuner.restart_script else "Tune"
             job_view = "Autotune" if self._tuner.job == "autotune" else "Set up"
-            self._tabs.value = job_view if self._tuner.calibrating else "Tune"
+            self._tabs.value = job_view if self._tuner.calibrating else usual_view
             self._tabs.on_value_change(self._show_view)
             self._state = label("badge live", "state")
             self._warnings = label("badge alarm live", "warnings")
@@ -145,6 +149,7 @@ class Page:
         self._warnings.text = " · ".join(tuner.warnings())
         self._warnings.set_visibility(bool(self._warnings.text))
         self._open.set_visibility(tuner.is_open)
+        self._script_tab.set_visibility(tuner.has_script or isinstance(self._view, ScriptView))
 
     def _refresh_undo(self) -> None:
         old = list(self._tuner.edits.next_undo().items())

@@ -2,7 +2,7 @@
 
 from nicegui import ui
 
-from viperfly.ground.edits import TUNE
+from viperfly.ground.edits import OF_SCRIPT, TUNE
 from viperfly.ground.page.chart import AltitudeChart, AxisChart
 from viperfly.ground.page.parts import Gain, box, named
 from viperfly.ground.tuner import TUNING, Tuner
@@ -55,4 +55,4 @@ class TuneView:
 
 
 def _outer_loops_first() -> list[str]:
-    return sorted(TUNE, key=lambda name: not name.endswith("_P"))
+    return sorted((name for name in TUNE if name not in OF_SCRIPT), key=lambda name: not name.endswith("_P"))
