@@ -47,8 +47,26 @@ def write(board: Board, on_written: Callable[[int], object]) -> None:
 
 
 def load(board: Board) -> None:
-    """Import it all, as a start does, but run nothing."""
+    """Import it all, as a start does, but run nothing. Of the REPL's names, only `os` is sure to stay."""
+    _load(board, "")
+
+
+def load_settings(board: Board) -> None:
+    """Import only as far as the parameters and the pairing."""
+    _load(board, "firmware.settings.pairing")
+
+
+def _load(board: Board, until: str) -> None:
+    code = f"import loader, os\nloader.Program().load({until!r})\ndel loader"
+    # Or the loader lands above the garbage, in the middle of the room that the largest modules need.
+    board.run("__import__('gc').collect()")
     try:
-        board.run("import loader\nloader.Program().load()\ndel loader")
+        try:
+            board.run(code)
+        except BoardError as error:
+            if "MemoryError" not in str(error):
+                raise
+            board.soft_reset()  # what the work so far has left behind can still cut the heap up
+            board.run(code)
     except BoardError as error:
         raise UserError(f"{error}: install MicroPython 1.25 to 1.29, as docs/flashing.md shows") from None
