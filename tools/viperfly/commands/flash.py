@@ -3,7 +3,7 @@
 import argparse
 
 from viperfly import build
-from viperfly.usb import board_file, pairing, repl
+from viperfly.usb import board_file, image_cache, pairing, repl
 from viperfly.usb.upload import upload
 
 
@@ -26,7 +26,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.board is not None:
         board_file.load(arguments.board)
     build.board_files(arguments.board or build.DEFAULT_BOARD)
-    build.program()
+    image_cache.image()
 
     with repl.connect(arguments.port) as board:
         upload(board, arguments.board, erase=arguments.erase)

@@ -3,11 +3,10 @@
 import base64
 from collections.abc import Callable
 
-from viperfly import build
 from viperfly.compiler import folding, source
 from viperfly.compiler.image import ADDRESS
 from viperfly.errors import UserError
-from viperfly.usb import changes
+from viperfly.usb import changes, image_cache
 from viperfly.usb.repl import Board, BoardError
 
 _PIECE_BYTES = 4096
@@ -18,7 +17,7 @@ print(repr(binascii.hexlify(hashlib.sha256(uctypes.bytearray_at(%d, %d)).digest(
 
 
 def is_installed(board: Board) -> bool:
-    image = build.program()
+    image = image_cache.image()
     return bool(board.rows(_READ_DIGEST % (ADDRESS, len(image)))[0] == changes.digest(image))
 
 
@@ -36,7 +35,7 @@ def check_room(board: Board) -> None:
 
 def write(board: Board, on_written: Callable[[int], object]) -> None:
     """From the erase to the last word, the image fails its checksum and the board starts nothing."""
-    image = build.program()
+    image = image_cache.image()
     board.run(f"import binascii\nerase({ADDRESS})")
     for start in range(0, len(image), _PIECE_BYTES):
         piece = image[start : start + _PIECE_BYTES]

@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from viperfly import build
 from viperfly.errors import UserError
-from viperfly.usb import changes, program
+from viperfly.usb import changes, image_cache, program
 from viperfly.usb.changes import BOARD, BOOT, MAIN, SCRATCH, Entry
 from viperfly.usb.identity import Identity, identify
 from viperfly.usb.repl import Board, BoardError
@@ -107,7 +107,7 @@ def _erase(board: Board, wanted: Mapping[str, bytes], present: Mapping[str, Entr
 def _bring_up_to_date(board: Board, wanted: Mapping[str, bytes], present: Mapping[str, Entry]) -> None:
     block_bytes, _, _, free_blocks, *_ = board.value("os.statvfs('/flash')")
     plan = changes.plan(wanted, present, block_bytes)
-    image_bytes = 0 if program.is_installed(board) else len(build.program())
+    image_bytes = 0 if program.is_installed(board) else len(image_cache.image())
     if not plan.write and not image_bytes:
         program.load(board)
         print(f"the program and its {len(wanted)} files are up to date")
