@@ -27,7 +27,7 @@ build: $(VENV)/base.stamp
 	$(BIN)/python -m viperfly.build
 
 flash: $(VENV)/base.stamp
-	$(BIN)/viperfly flash $(if $(PORT),--port $(PORT)) $(if $(BOARD),--board $(BOARD))
+	$(BIN)/viperfly flash $(if $(PORT),--port $(PORT)) $(if $(BOARD),--board $(BOARD)) $(if $(SCRIPT),--script "$(SCRIPT)")
 
 bench: $(VENV)/all.stamp
 	$(BIN)/viperfly bench

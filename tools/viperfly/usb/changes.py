@@ -70,6 +70,15 @@ def left_by_release_1(present: Mapping[str, Entry]) -> list[str]:
     return [path for path in found if path.lower() not in folders or not present[path].digest]
 
 
+def _on_disk(size_bytes: int, block_bytes: int) -> int:
+    return -(-size_bytes // block_bytes) * block_bytes
+
+
+def growth_in_place(old: bytes | None, new: bytes | None, block_bytes: int) -> int:
+    """The free space that it takes to overwrite a file. None is no file."""
+    return _on_disk(len(new or b""), block_bytes) - _on_disk(len(old or b""), block_bytes)
+
+
 def plan(wanted: Mapping[str, bytes], present: Mapping[str, Entry], block_bytes: int) -> Changes:
     """main.py goes first and comes back last, so a board that is left half done starts nothing."""
     hiding, retired = in_the_way(wanted, present), left_by_release_1(present)
@@ -85,7 +94,7 @@ def plan(wanted: Mapping[str, bytes], present: Mapping[str, Entry], block_bytes:
         remove.insert(0, staying.pop(MAIN))
 
     def on_disk(size_bytes: int) -> int:
-        return -(-size_bytes // block_bytes) * block_bytes
+        return _on_disk(size_bytes, block_bytes)
 
     def growth(path: str) -> int:
         return on_disk(len(wanted[path])) - (

@@ -40,8 +40,9 @@ class BoardError(UserError):
 class Board:
     """Paths are relative to the board's working directory."""
 
-    def __init__(self, transport: Any) -> None:
+    def __init__(self, transport: Any, port: str) -> None:
         self._transport = transport
+        self.port = port
 
     def run(self, code: str) -> str:
         """Returns what it printed."""
@@ -131,7 +132,7 @@ def connect(port: str | None) -> Iterator[Board]:
     """The board, stopped and with a clear heap. It is restarted afterwards, however the work ends."""
     name = port or _find_port()
     transport = _open(name)
-    board = Board(transport)
+    board = Board(transport, name)
     lost = (TransportError, serial.SerialException, struct.error)
     try:
         board.interrupt()

@@ -10,7 +10,8 @@ from tqdm import tqdm
 
 from viperfly import build
 from viperfly.errors import UserError
-from viperfly.usb import changes, image_cache, program
+from viperfly.scripting.script_file import BOARD_FILE as SCRIPT
+from viperfly.usb import board_script, changes, image_cache, program
 from viperfly.usb.changes import BOARD, BOOT, MAIN, SCRATCH, Entry
 from viperfly.usb.identity import Identity, identify
 from viperfly.usb.repl import Board, BoardError
@@ -58,16 +59,22 @@ def installed_board(present: Mapping[str, Entry]) -> str | None:
     return None
 
 
-def upload(board: Board, chosen: str | None, *, erase: bool = False) -> None:
+def upload(
+    board: Board, chosen: str | None, script: bytes | None, *, keep_script: bool, erase: bool
+) -> tuple[bytes | None, bytes | None]:
+    """Returns the script that the board held, and the one that it holds now. None is no script."""
     identity = identify(board)
     identity.check()
     try:
         present = list_files(board)
+        held = board_script.read(board, present)
     except BoardError:
         if not (erase and chosen):
             raise UserError("the board's filesystem is damaged: give both --erase and --board") from None
-        print("the board's filesystem is damaged, so no copies are kept")
-        present = {}
+        print("the board's filesystem is damaged, so no copies are kept, and any script is lost")
+        present, held = {}, None
+    if keep_script:
+        script = None if erase and board_script.flaw(held or b"") else held
     chosen = chosen or _choose_board(identity, present)
     identity.check_suits(chosen)
     program.check_room(board)
@@ -80,10 +87,11 @@ def upload(board: Board, chosen: str | None, *, erase: bool = False) -> None:
             _erase(board, wanted, present)
             present = {}
         board.run("os.chdir('/flash')")
-        _bring_up_to_date(board, wanted, present)
+        _bring_up_to_date(board, wanted, present, None if erase else held, script)
     except BoardError as error:
         advice = "run this again" if erase else "if that happens again, add --erase"
         raise UserError(f"{error}: {advice}") from None
+    return held, script
 
 
 def _choose_board(identity: Identity, present: Mapping[str, Entry]) -> str:
@@ -104,16 +112,20 @@ def _erase(board: Board, wanted: Mapping[str, bytes], present: Mapping[str, Entr
     board.run(_FORMAT)
 
 
-def _bring_up_to_date(board: Board, wanted: Mapping[str, bytes], present: Mapping[str, Entry]) -> None:
+def _bring_up_to_date(
+    board: Board,
+    wanted: Mapping[str, bytes],
+    present: Mapping[str, Entry],
+    old_script: bytes | None,
+    script: bytes | None,
+) -> None:
     block_bytes, _, _, free_blocks, *_ = board.value("os.statvfs('/flash')")
     plan = changes.plan(wanted, present, block_bytes)
     image_bytes = 0 if program.is_installed(board) else len(image_cache.image())
-    if not plan.write and not image_bytes:
-        program.load(board)
-        print(f"the program and its {len(wanted)} files are up to date")
-        return
-    if (short_bytes := plan.needed_bytes - free_blocks * block_bytes) > 0:
-        others = [path for path in present if present[path].digest and path not in (*wanted, *plan.remove)]
+    needed_bytes = plan.needed_bytes + changes.growth_in_place(old_script, script, block_bytes)
+    if (short_bytes := needed_bytes - free_blocks * block_bytes) > 0:
+        ours = (*wanted, *plan.remove, SCRIPT)
+        others = [path for path in present if present[path].digest and path not in ours]
         largest = sorted(others, key=lambda path: -present[path].size_bytes)[:3]
         remedy = (
             f"remove {', '.join(largest)} with `mpremote rm`, or add --erase" if others else "add --erase"
@@ -123,7 +135,13 @@ def _bring_up_to_date(board: Board, wanted: Mapping[str, bytes], present: Mappin
     _keep_copies(board, plan.keep_copy)
     for path in plan.remove:
         board.run(f"os.{'remove' if present[path].digest else 'rmdir'}({path!r})")
+    if script != old_script:  # before the rest, so that a script kept through --erase is soon back
+        board_script.replace(board, script)
     board.run("os.sync()")
+    if not plan.write and not image_bytes:
+        (program.load if script == old_script else program.load_settings)(board)
+        print(f"the program and its {len(wanted)} files are up to date")
+        return
     total_bytes = image_bytes + sum(len(wanted[path]) for path in plan.write)
     with tqdm(total=total_bytes, unit="B", unit_scale=True, leave=False, disable=None) as progress:
         if image_bytes:
