@@ -9,6 +9,7 @@ from usb_bench import Bench, firmware, flash_holding, older, older_program
 from usb_owner import Owner, findings
 
 from viperfly.rotation import from_angles, to_body, turned
+from viperfly.scripting.script_file import BOARD_FILE, LARGEST_BYTES, compile_text
 from viperfly.sim.hardware import Hardware
 from viperfly.sim.parts.mounting import chip_from_body
 from viperfly.usb import mounting
@@ -23,7 +24,8 @@ def remedies(out):
 
 @pytest.mark.m4
 def test_a_sound_board_passes_is_left_unchanged_and_keeps_the_models_time():
-    memory = flash_holding(firmware(), LOOP_RATE_HZ=1000)
+    largest = compile_text(f"async def fly(craft):\n    craft.say({'x' * (LARGEST_BYTES - 200)!r})\n").stored
+    memory = flash_holding(firmware(changed={BOARD_FILE: largest}), LOOP_RATE_HZ=1000)
     with Bench(memory) as bench:
         before = bytes(memory)
         out = bench.run("doctor").success()
@@ -31,6 +33,8 @@ def test_a_sound_board_passes_is_left_unchanged_and_keeps_the_models_time():
     found = findings(out)
     assert remedies(out) == {}
     assert {"IMU", "compass rate", "barometer noise", "display", "I2C errors", "free heap"} <= set(found)
+    assert found["script"][1] == f"whole, {len(largest)} bytes"
+    assert f"-> viperfly param set MODE_HIGH 4 --port {bench.port}\n" in out
     assert found["receiver"][1].startswith("6 channels")
     assert int(re.search(r"\d+", found["tick"][1])[0]) == pytest.approx(MODELLED_TICK_US, rel=0.05)
     assert "motors are not all checked" in out  # nobody said that the propellers were off
@@ -59,7 +63,8 @@ def test_wrong_mountings_motor_order_and_spin_get_the_settings_that_mend_them():
 @pytest.mark.m4
 def test_wrong_chips_wrong_pins_and_a_noisy_bus_are_each_named():
     hardware = Hardware(compass="QMC5883P", barometer="MS5607")
-    bench = Bench(flash_holding(firmware()), hardware, {"OLED_I2C": (1, "B6", "B7"), "PPM": (4, 4, "B9")})
+    memory = flash_holding(firmware(), MODE_HIGH=4)
+    bench = Bench(memory, hardware, {"OLED_I2C": (1, "B6", "B7"), "PPM": (4, 4, "B9")})
     bench.world.sensor_bus.error_share = 0.002
     with bench:
         out = bench.run("doctor").out
@@ -70,16 +75,17 @@ def test_wrong_chips_wrong_pins_and_a_noisy_bus_are_each_named():
     assert "PPM to PB8" in failed["receiver"]
     assert "shorten the I2C wires" in failed["I2C errors"]
     assert findings(out)["IMU"][0]
+    assert re.search("note +mode switch +MODE_HIGH is 4 with no script", out)
 
 
 @pytest.mark.m4
-def test_a_shorted_bus_is_named():
-    bench = Bench(flash_holding(firmware()))
+def test_a_shorted_bus_and_a_spoilt_script_are_named():
+    bench = Bench(flash_holding(firmware(changed={BOARD_FILE: b"VFSC"})))
     bench.world.sensor_bus.shorted = True
     with bench:
         outcome = bench.run("doctor")
     assert findings(outcome.out)["I2C lines"][:2] == (False, "PB7 held low")
-    assert {"IMU", "compass", "barometer"} <= set(remedies(outcome.out))
+    assert {"IMU", "compass", "barometer", "script"} <= set(remedies(outcome.out))
     assert (outcome.status, outcome.err) == (1, "")
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from viperfly import build
 from viperfly.errors import UserError
-from viperfly.usb import changes, pairing, probes, program
+from viperfly.usb import board_script, changes, pairing, probes, program
 from viperfly.usb.identity import identify
 from viperfly.usb.repl import Board, BoardError
 from viperfly.usb.report import Report
@@ -89,6 +89,25 @@ def check_installation(board: Board, report: Report) -> None:
         )
     else:
         report.note("radio link", "open to anyone on its channel", "run `viperfly pair` before you fly")
+    _check_script(board, report, board_script.read(board, present))
+
+
+def _check_script(board: Board, report: Report, stored: bytes | None) -> None:
+    is_on_switch = board_script.is_on_switch(board)
+    if stored is None:
+        report.check("script", True, "none", "")
+        if is_on_switch:
+            command = board_script.switch_command(board.port, runs_script=False)
+            remedy = f"run `viperfly flash` with --script; or, for rate mode: {command}"
+            report.note("mode switch", board_script.NOTHING_TO_RUN, remedy)
+    elif flaw := board_script.flaw(stored):
+        remedy = "run `viperfly flash` with --script or --no-script"
+        report.check("script", False, f"{flaw}, so it will not run", remedy)
+    else:
+        report.check("script", True, f"whole, {len(stored)} bytes", "")
+        if not is_on_switch:
+            command = board_script.switch_command(board.port, runs_script=True)
+            report.note("mode switch", board_script.NOT_ON_SWITCH, command)
 
 
 def check_chips(board: Board, report: Report) -> tuple[int, list[float]]:
