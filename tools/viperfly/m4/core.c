@@ -50,6 +50,11 @@ typedef struct {
     int depth;
 } level_t;
 
+// A straight run of instructions in flash. Like Unicorn's translation of it, it lasts until the next reset.
+typedef struct {
+    uint16_t bytes, instructions;
+} block_t;
+
 typedef struct {
     shared_t shared;
     uc_engine *uc;
@@ -58,6 +63,7 @@ typedef struct {
     bool unmodelled; // a peripheral was read, or not written a whole word
     bool holds_code[RAM_SIZE / PAGE_BYTES];
     level_t levels[MAX_NESTING], *level;
+    block_t blocks[FLASH_SIZE / 2]; // by where each begins
 } core_t;
 
 static uint32_t get(core_t *core, int name) {
@@ -107,6 +113,25 @@ static void profile(core_t *core, uint32_t address) {
     }
 }
 
+static uint32_t count_instructions(const uint8_t *code, uint32_t size) {
+    uint32_t count = 0;
+    for (uint32_t offset = 0; offset < size; count++) {
+        offset += code[offset + 1] >= 0xe8 ? 4 : 2; // the top five bits mark a 32-bit instruction
+    }
+    return count;
+}
+
+static uint32_t instructions_in(core_t *core, uint32_t address, uint32_t size) {
+    if (address >= RAM_BASE) { // the heap's code comes and goes
+        return count_instructions(core->ram + (address - RAM_BASE), size);
+    }
+    block_t *block = &core->blocks[(address - FLASH_BASE) / 2];
+    if (block->bytes != size) {
+        *block = (block_t) {size, count_instructions(core->flash + (address - FLASH_BASE), size)};
+    }
+    return block->instructions;
+}
+
 static void on_block(uc_engine *uc, uint64_t address, uint32_t size, void *data) {
     core_t *core = data;
     shared_t *shared = &core->shared;
@@ -122,11 +147,7 @@ static void on_block(uc_engine *uc, uint64_t address, uint32_t size, void *data)
         shared->heap_requests += address == shared->allocate;
         shared->heap_refusals += address == shared->allocation_failed;
     }
-    const uint8_t *code = address >= RAM_BASE ? core->ram + (address - RAM_BASE) : core->flash + (address - FLASH_BASE);
-    uint32_t count = 0;
-    for (uint32_t offset = 0; offset < size; count++) {
-        offset += code[offset + 1] >= 0xe8 ? 4 : 2; // the top five bits mark a 32-bit instruction
-    }
+    uint32_t count = instructions_in(core, address, size);
     shared->instructions += count;
     core->level->instructions += count;
 }
