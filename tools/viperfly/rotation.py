@@ -24,12 +24,13 @@ def multiply(first: Sequence[float], second: Sequence[float]) -> Quaternion:
 def to_world(attitude: Sequence[float], vector: Sequence[float]) -> Vector:
     w, x, y, z = attitude
     a, b, c = vector
-    i, j, k = 2 * (y * c - z * b), 2 * (z * a - x * c), 2 * (x * b - y * a)
+    i, j, k = 2.0 * (y * c - z * b), 2.0 * (z * a - x * c), 2.0 * (x * b - y * a)
     return a + w * i + y * k - z * j, b + w * j + z * i - x * k, c + w * k + x * j - y * i
 
 
 def to_body(attitude: Sequence[float], vector: Sequence[float]) -> Vector:
-    return to_world((-attitude[0], attitude[1], attitude[2], attitude[3]), vector)
+    w, x, y, z = attitude
+    return to_world((-w, x, y, z), vector)
 
 
 def turned(attitude: Sequence[float], rates: Sequence[float], duration_s: float) -> Quaternion:

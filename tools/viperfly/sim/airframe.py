@@ -22,6 +22,8 @@ INFLOW_DAMPING_PER_S = 0.25
 BODY_DRAG_KG_M = 0.01
 HOVER_SPEED = math.sqrt(MASS_KG * GRAVITY_M_S2 / 4 / FULL_THRUST_N)  # share of full speed
 ROTOR_HEIGHT_M = 0.02
+_PER_SPEED_KG = MASS_KG / 4 / HOVER_SPEED
+_INFLOW_KG_S, _ROTOR_DRAG_KG_S = INFLOW_DAMPING_PER_S * _PER_SPEED_KG, ROTOR_DRAG_PER_S * _PER_SPEED_KG
 
 _ARM_M = 0.330 / 2 / math.sqrt(2)
 # Right, forward, and 1 if it turns anticlockwise: front right, rear left, front left, rear right.
@@ -58,7 +60,7 @@ def steady_throttle(speed: float) -> float:
 
 def steady_speed(throttle: float) -> float:
     """The inverse of `steady_throttle`."""
-    return math.sqrt(2.25 + 4 * throttle) - 1.5
+    return math.sqrt(2.25 + 4.0 * throttle) - 1.5
 
 
 class Airframe:
@@ -134,18 +136,18 @@ class Airframe:
         right, forward, up = self.airflow
         about_x, about_y, about_z = self.rates
         share = 1 - math.exp(-duration_s / (MOTOR_LAG_S * self.variation.motor_lag))
-        per_speed_kg = MASS_KG / 4 / HOVER_SPEED
+        speeds, thrusts_n = self.speeds, self.thrusts_n
         lift = pitching = rolling = yawing = drag = 0.0
         for index, (x, y, spin) in enumerate(self.rotors):
-            speed = self.speeds[index]
-            self.speeds[index] = speed = speed + (steady_speed(throttles[index]) - speed) * share
-            thrust = self.thrusts_n[index] * speed * speed
+            speed = speeds[index]
+            speeds[index] = speed = speed + (steady_speed(throttles[index]) - speed) * share
+            thrust = thrusts_n[index] * speed * speed
             yawing -= spin * thrust * TORQUE_PER_THRUST_M
-            thrust -= INFLOW_DAMPING_PER_S * per_speed_kg * speed * (up + about_x * y - about_y * x)
+            thrust -= _INFLOW_KG_S * speed * (up + about_x * y - about_y * x)
             lift += thrust
             pitching += thrust * y
             rolling -= thrust * x
-            drag += ROTOR_DRAG_PER_S * per_speed_kg * speed
+            drag += _ROTOR_DRAG_KG_S * speed
         body_drag = BODY_DRAG_KG_M * math.sqrt(right * right + forward * forward + up * up)
         force = [-(drag + body_drag) * right, -(drag + body_drag) * forward, lift - body_drag * up]
         yawing -= (drag * 2 * _ARM_M**2 + 2e-4 * abs(about_z)) * about_z
@@ -171,9 +173,10 @@ class Airframe:
         up -= (east * normal[0] + north * normal[1]) / normal[2]  # as if it slid along the slope
         right, forward, up = to_body(self.attitude, (east, north, up))
         about_x, about_y, about_z = self.rates
+        centre_depth_m = self._ground_m - self.position[2] * normal[2]
         for x, y, z in _CORNERS:
-            depth_m = self._ground_m - self.position[2] * normal[2] - x * up_x - y * up_y - z * up_z
-            if depth_m <= 0:
+            depth_m = centre_depth_m - x * up_x - y * up_y - z * up_z
+            if depth_m <= 0.0:
                 continue
             a, b, c = (
                 right + about_y * z - about_z * y,
@@ -181,12 +184,18 @@ class Airframe:
                 up + about_x * y - about_y * x,
             )
             rising = a * up_x + b * up_y + c * up_z
-            push = max(_GROUND_N_M * depth_m - _GROUND_N_S_M * rising, 0)
+            push = _GROUND_N_M * depth_m - _GROUND_N_S_M * rising
+            if push <= 0.0:  # the ground cannot pull
+                continue
             a, b, c = a - rising * up_x, b - rising * up_y, c - rising * up_z
             grip = min(_GRIP_N_S_M, _FRICTION * push / (math.sqrt(a * a + b * b + c * c) + 1e-9))
             a, b, c = push * up_x - grip * a, push * up_y - grip * b, push * up_z - grip * c
-            force[:] = force[0] + a, force[1] + b, force[2] + c
-            torque[:] = torque[0] + y * c - z * b, torque[1] + z * a - x * c, torque[2] + x * b - y * a
+            force[0] += a
+            force[1] += b
+            force[2] += c
+            torque[0] = torque[0] + y * c - z * b
+            torque[1] = torque[1] + z * a - x * c
+            torque[2] = torque[2] + x * b - y * a
 
     def _follow_hand(self, duration_s: float, target: Quaternion) -> None:
         w, x, y, z = self.attitude

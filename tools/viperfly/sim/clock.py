@@ -34,12 +34,12 @@ class Clock:
         self.at(self.now_ns + delay_ns, action)
 
     def every(self, period_ns: int, action: Callable[[], None]) -> None:
-        due_ns = self.now_ns
+        due_ns, events, order = self.now_ns, self.events, self._order
 
         def repeat() -> None:
             nonlocal due_ns
             due_ns += period_ns
-            self.at(due_ns, repeat)
+            heapq.heappush(events, (due_ns, next(order), repeat))
             action()
 
         self.at(due_ns, repeat)
@@ -58,12 +58,14 @@ class Clock:
         while True:
             if self.pending:
                 self._dispatch()
-            if not events or events[0][0] > max(end_ns, self.now_ns):
+            if not events:
                 break
-            when_ns, _, action = heapq.heappop(events)
+            when_ns = events[0][0]
             if when_ns > self.now_ns:
+                if when_ns > end_ns:
+                    break
                 self.now_ns = when_ns
-            action()
+            heapq.heappop(events)[2]()
         if end_ns > self.now_ns:
             self.now_ns = end_ns
 
@@ -82,11 +84,12 @@ class Clock:
         self.priority = priority
 
     def _dispatch(self) -> None:
-        while self.pending:
-            interrupt = min(self.pending, key=lambda waiting: waiting.priority)
+        pending = self.pending
+        while pending:
+            interrupt = pending[0] if len(pending) == 1 else min(pending, key=lambda each: each.priority)
             if interrupt.priority >= self.priority:
                 return
-            self.pending.remove(interrupt)
+            pending.remove(interrupt)
             priority, self.priority = self.priority, interrupt.priority
             started_ns, before_ns = self.now_ns, self._interrupted_ns
             interrupt.handler()

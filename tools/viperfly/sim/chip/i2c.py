@@ -76,7 +76,7 @@ class I2cBus:
         device = self._start(address)
         if isinstance(device, int):
             return device
-        if data and self._spoilt():
+        if self.error_share and data and self._spoilt():
             self._finish(2, stop)
             return 0  # refused after the address: only the count shows it
         self._finish(1 + len(data), stop)
@@ -104,13 +104,13 @@ class I2cBus:
             self._bit_ns = 0  # the driver resets the peripheral, which loses its speed
             return -ETIMEDOUT
         for device in self.devices:
-            if device.answers(address) and not self._spoilt():
+            if device.answers(address) and not (self.error_share and self._spoilt()):
                 return device
         self._finish(1, True)
         return -ENODEV
 
     def _spoilt(self) -> bool:
-        return self.error_share > 0 and self._random.random() < self.error_share
+        return self._random.random() < self.error_share
 
     def _finish(self, byte_count: int, stop: bool) -> None:
         self._in_use = True

@@ -204,7 +204,7 @@ class Mcu:
         self.buses[number].set_up(frequency_hz, timeout_us)
 
     def i2c_write(self, number: int, address: int, head: bytes, tail: bytes, stop: int) -> int:
-        return self.buses[number].write(address, bytes(head) + bytes(tail), bool(stop))
+        return self.buses[number].write(address, b"".join((head, tail)), bool(stop))
 
     def i2c_read(self, number: int, address: int, buffer: memoryview) -> int:
         if self.in_tick and self.clock.priority != MAIN_PRIORITY:
@@ -284,9 +284,11 @@ class Mcu:
 
     def store_word(self, address: int, value: int) -> None:
         """Through a pointer, and not `machine.mem32`."""
-        if address not in timers.COMPARE_REGISTERS:
-            raise AssertionError(f"a pointer's store to address {address:#x} is not modelled")
-        self.timer_write(*timers.COMPARE_REGISTERS[address], value)
+        try:
+            number, channel = timers.COMPARE_REGISTERS[address]
+        except KeyError:
+            raise AssertionError(f"a pointer's store to address {address:#x} is not modelled") from None
+        self.timer_write(number, channel, value)
 
     def memory_write(self, address: int, data: bytes) -> None:
         address = _aligned(address, len(data))

@@ -23,7 +23,8 @@ class Esc:
     def receive(self, width_us: float) -> None:
         """A pulse begins. Its width is known only when it ends."""
         self._latest_us, self._latest_ns = width_us, self._clock.now_ns
-        self.highest_us = max(self.highest_us, width_us)
+        if width_us > self.highest_us:
+            self.highest_us = width_us
         self._arriving.append((self._latest_ns + round(width_us * US), width_us))
 
     @property
@@ -32,14 +33,16 @@ class Esc:
         return self._latest_us if self._clock.now_ns - self._latest_ns < _SILENT_NS else 0
 
     def throttle(self) -> float:
-        now_ns = self._clock.now_ns
-        while self._arriving and self._arriving[0][0] <= now_ns:
-            width_us = self._arriving.popleft()[1]
+        now_ns, arriving = self._clock.now_ns, self._arriving
+        while arriving and arriving[0][0] <= now_ns:
+            width_us = arriving.popleft()[1]
             if width_us < _STARTS_US:
                 self._low_pulses += 1
             running = width_us >= _STARTS_US and self._low_pulses >= _LOW_PULSES_TO_ARM
             self._throttle = min(width_us / 1000 - 1, 1) if running else 0
-        overdue_ns = now_ns - self._latest_ns - _HOLDS_NS
-        if self.broken or overdue_ns >= _FADES_NS:
+        if self.broken:
             return 0
-        return self._throttle * (1 - overdue_ns / _FADES_NS) if overdue_ns > 0 else self._throttle
+        silent_ns = now_ns - self._latest_ns
+        if silent_ns <= _HOLDS_NS:
+            return self._throttle
+        return self._throttle * max(1 - (silent_ns - _HOLDS_NS) / _FADES_NS, 0)

@@ -29,8 +29,13 @@ _ROOM_C, _COUNTS_PER_C, _ZERO_COUNTS_C = 25, 340, 36.53
 _CHILL_S, _CHILL_C = 90, -30
 _CHILL_OFFSETS = (0.05 * GRAVITY_M_S2,) * 3 + (math.radians(2),) * 3  # at most, and at least half
 _RECTIFIED_M_S2 = 3.0
+_SAMPLE = struct.Struct(">7h")
 # Each rotor at hover speed, estimated for a soft-mounted board: imbalance, blade passage, and rocking.
 _SHAKE_M_S2, _BLADE_M_S2, _ROCKING_RAD_S = 2.0, 2.0, 0.05
+
+
+def _temperature_counts(chill: float) -> int:
+    return round((_ROOM_C + _CHILL_C * chill - _ZERO_COUNTS_C) * _COUNTS_PER_C)
 
 
 class Imu:
@@ -53,7 +58,7 @@ class Imu:
             *self.accel_offset.tolist(),
             *random.uniform(-_GYRO_BIAS_RAD_S, _GYRO_BIAS_RAD_S, 3).tolist(),
         ]
-        self._drifts = [0, 0, 0, *random.normal(0, _GYRO_DRIFT_RAD_S2, 3).tolist()]
+        self._drifts = [0.0, 0.0, 0.0, *random.normal(0, _GYRO_DRIFT_RAD_S2, 3).tolist()]
         self._sources = [
             (first + int(np.argmax(abs(row))), float(row.sum()))
             for first in (0, 3)
@@ -66,6 +71,7 @@ class Imu:
             thermal.uniform(0.5, 1, 6) * thermal.choice((-1, 1), 6) * _CHILL_OFFSETS
         ).tolist()
         self._chill = 0.0
+        self._temperature = _temperature_counts(self._chill)
         self._frame = FrameMode(airframe, self.period_ns * 1e-9) if airframe.variation.resonance_hz else None
         self._pointer = self._steps = 0
         self._deaf_until_ns = self._ready_ns = 0
@@ -79,6 +85,7 @@ class Imu:
         self._registers[_POWER] = _SLEEP
         self._registers[_WHO_AM_I] = self._identity
         self._design_filter()
+        self._set_ranges()
 
     @property
     def bypassed(self) -> bool:
@@ -89,6 +96,8 @@ class Imu:
 
     def write(self, data: bytes) -> None:
         self._pointer = data[0] & 0x7F if data else self._pointer
+        if len(data) == 1:  # as before each read
+            return
         for register, value in enumerate(data[1:], self._pointer):
             asleep = self._registers[_POWER] & _SLEEP
             if register == _POWER and value & _RESET:
@@ -100,6 +109,8 @@ class Imu:
                     self._ready_ns = self._clock.now_ns + 30 * MS
                 if register == _FILTER:
                     self._design_filter()
+                elif register in (_GYRO_RANGE, _ACCEL_RANGE):
+                    self._set_ranges()
 
     def read(self, length: int) -> bytes:
         return bytes(self._registers[self._pointer : self._pointer + length]).ljust(length, b"\0")
@@ -112,7 +123,7 @@ class Imu:
         for index, value in enumerate(self._motion()):
             value *= gain
             output = value + first[index]
-            first[index] = 2 * value - feedback_1 * output + second[index]
+            first[index] = 2.0 * value - feedback_1 * output + second[index]
             second[index] = value - feedback_2 * output
             filtered.append(output)
         self._delay_line.append(filtered)
@@ -123,38 +134,33 @@ class Imu:
             self._cool(self.deepest_chill * self.period_ns * 1e-9 / _CHILL_S)
         if self.frozen or registers[_POWER] & _SLEEP or self._steps % (1 + registers[_DIVIDER]):
             return
-        per_m_s2 = (16384 >> (registers[_ACCEL_RANGE] >> 3 & 3)) / GRAVITY_M_S2
-        per_rad_s = math.degrees(_COUNTS_PER_DEG_S[registers[_GYRO_RANGE] >> 3 & 3])
-        if self._clock.now_ns < self._ready_ns:  # the gyro is still starting up
-            per_rad_s = 0
         delayed, noises, age_s = self._delay_line[0], next(self._noise), self._steps / 1000
-        counts = []
-        for source, sign in self._sources:
-            value = (
-                delayed[source] * self._gains[source] + self._offsets[source] + self._drifts[source] * age_s
-            )
-            count = round((value + noises[source]) * sign * (per_m_s2 if source < 3 else per_rad_s))
+        offsets, counts = self._offsets, []
+        for source, gain, drift, scale in self._channels:
+            count = round((delayed[source] * gain + offsets[source] + drift * age_s + noises[source]) * scale)
             counts.append(count if -32768 <= count <= 32767 else 32767 if count > 0 else -32768)
-        temperature = round((_ROOM_C + _CHILL_C * self._chill - _ZERO_COUNTS_C) * _COUNTS_PER_C)
-        struct.pack_into(">7h", registers, _DATA, *counts[:3], temperature, *counts[3:])
+        if self._clock.now_ns < self._ready_ns:  # the gyro is still starting up
+            counts[3:] = 0, 0, 0
+        counts.insert(3, self._temperature)
+        _SAMPLE.pack_into(registers, _DATA, *counts)
 
     def _cool(self, share: float) -> None:
         self._chill += share
+        self._temperature = _temperature_counts(self._chill)
         for index, offset in enumerate(self._chill_offsets):
             self._offsets[index] += offset * share
 
     def _motion(self) -> tuple[float, ...]:
-        airframe = self._airframe
+        airframe, phases = self._airframe, self._phases
+        period_ns, vibration = float(self.period_ns), airframe.variation.vibration
         sine = cosine = blades = 0.0
         for index, speed in enumerate(airframe.speeds):
             if speed > 0.01:
-                self._phases[index] = phase = (
-                    self._phases[index] + speed * FULL_SPEED_RAD_S * self.period_ns * 1e-9
-                )
-                size = airframe.variation.vibration * (speed / HOVER_SPEED) ** 2
+                phases[index] = phase = phases[index] + speed * FULL_SPEED_RAD_S * period_ns * 1e-9
+                size = vibration * (speed / HOVER_SPEED) ** 2.0
                 sine += size * math.sin(phase) * airframe.rotors[index][2]
                 cosine += size * math.cos(phase)
-                blades += size * math.sin(2 * phase)
+                blades += size * math.sin(2.0 * phase)
         (right, forward, up), (about_x, about_y, about_z) = airframe.specific_force, airframe.rates
         if self.rectifying:
             up -= _RECTIFIED_M_S2 * min(airframe.thrust_g, 1)
@@ -169,6 +175,20 @@ class Imu:
             about_y + _ROCKING_RAD_S * sine,
             about_z + _ROCKING_RAD_S / 2 * blades,
         )
+
+    def _set_ranges(self) -> None:
+        """For each of the chip's axes: the body's axis that it senses, its flaws, and its counts a unit."""
+        per_m_s2 = (16384 >> (self._registers[_ACCEL_RANGE] >> 3 & 3)) / GRAVITY_M_S2
+        per_rad_s = math.degrees(_COUNTS_PER_DEG_S[self._registers[_GYRO_RANGE] >> 3 & 3])
+        self._channels = [
+            (
+                source,
+                self._gains[source],
+                self._drifts[source],
+                sign * (per_m_s2 if source < 3 else per_rad_s),
+            )
+            for source, sign in self._sources
+        ]
 
     def _design_filter(self) -> None:
         """A Butterworth low-pass of the stated bandwidth, delayed to at least the stated delay."""

@@ -27,9 +27,10 @@ class Oled:
 
     def write(self, data: bytes) -> None:
         if data[:1] == b"\x40":
+            page = self._memory[self._page].data
             for byte in data[1:]:
-                self._memory[self._page, self._column] = byte
-                self._column = (self._column + 1) % self._memory.shape[1]
+                page[self._column] = byte
+                self._column = (self._column + 1) % len(page)
             return
         commands = iter(data[1:])
         for command in commands:
