@@ -172,14 +172,14 @@ class Cpu:
             self._ram,
         )
         owner = weakref.proxy(self)  # a cycle would keep Unicorn's buffers until the next collection
+        buffers = [(index, letter == "s") for index, letter in enumerate(letters) if letter != "i"]
 
         def decode(offset: int) -> list[Any]:
-            words = iter(unpack(offset))
-            arguments: list[Any] = []
-            for letter in letters:
-                value = next(words) if letter == "i" else owner.view(next(words), next(words))
-                arguments.append(bytes(value).decode() if letter == "s" else value)
+            arguments = list(unpack(offset))
+            for index, is_text in buffers:  # two words become one argument
+                buffer = owner.view(arguments[index], arguments.pop(index + 1))
+                arguments[index] = bytes(buffer).decode() if is_text else buffer
             return arguments
 
-        self._methods[address] = name, unpack if set(letters) <= {"i"} else decode
+        self._methods[address] = name, decode if buffers else unpack
         return self._methods[address]
