@@ -15,6 +15,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The longest tests start first, or one worker would end with them while the others idle."""
+    items.sort(key=lambda item: item.path.parent.name not in ("usb", "autotune"))
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("m4"):
         try:
