@@ -7,7 +7,7 @@ import pytest
 
 from viperfly import parameters
 from viperfly.autotune import design, model
-from viperfly.autotune.loop import Loop
+from viperfly.autotune.loop import HZ, Gains, Loop, all_margins, control
 from viperfly.autotune.model import Model, PoorFit
 from viperfly.autotune.response import Lines, Response
 
@@ -42,6 +42,16 @@ def test_the_fit_finds_the_truth_and_invents_no_term(axis, truth):
     for name in "gain", "lag_s", "lead_s", "mode_hz", "mode_share":
         assert getattr(found, name) == pytest.approx(getattr(truth, name), rel=0.15), name
     assert found.delay_s == pytest.approx(truth.delay_s, abs=0.0005)
+
+
+@pytest.mark.parametrize("p", [1e-5, 0.07, 0.7])
+@pytest.mark.parametrize("truth", [USUAL, dataclasses.replace(USUAL, mode_hz=41, mode_share=2)])
+def test_the_margins_are_those_of_python_control(truth, p):
+    gain = Loop(model.Fit(response(truth), truth, 0), DEFAULTS).gain(Gains(p, p, p / 30, 0, 0))
+    size, phase_deg = abs(gain), np.degrees(np.unwrap(np.angle(gain)))
+    theirs = control.stability_margins((size, phase_deg, 2 * np.pi * HZ), returnall=True)
+    for found, expected in zip(all_margins(size, phase_deg), theirs[:2], strict=True):
+        assert found == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,13 @@
 """The board's loops round a model of one axis: their margins, their noise and their step."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import interpolate, optimize
 
 from viperfly import onboard
 from viperfly.analysis.notch import HIGHEST_SHARE
@@ -44,6 +46,29 @@ class Step:
     overshoot: float
 
 
+def all_margins(size: NDArray[np.floating[Any]], phase_deg: Floats) -> tuple[Floats, Floats]:
+    """Of a loop's gain at HZ: each gain margin, as a factor, and each phase margin, in degrees.
+
+    As python-control's `stability_margins`, which is far slower: it takes one frequency at a time.
+    """
+    rad_s, gain = 2 * np.pi * HZ, size * np.exp(1j * phase_deg * math.pi / 180)
+    spline, _ = interpolate.splprep([gain.real, gain.imag], w=1 / (abs(gain) + 0.001), u=rad_s, s=0)
+
+    def at(where: Any) -> Any:
+        real, imaginary = interpolate.splev(where, spline)
+        return real + 1j * imaginary
+
+    def at_zeros(measure: Callable[[Any], Any], counts: Any = True) -> Complexes:
+        starts = np.flatnonzero((np.diff(np.sign(measure(sampled))) != 0) & counts)
+        zeros = (optimize.brentq(lambda where: measure(at(where)), *rad_s[i : i + 2]) for i in starts)
+        return np.array([at(zero) for zero in zeros], complex)
+
+    sampled = at(rad_s)
+    opposed = at_zeros(lambda value: np.angle(-value), sampled.real[:-1] <= 0)
+    unity = at_zeros(lambda value: np.abs(value) - 1)
+    return 1 / abs(opposed), np.angle(unity, deg=True) % 360 - 180
+
+
 class Loop:
     """`settings` are the craft's parameters, for its filters and its hover throttle."""
 
@@ -67,7 +92,7 @@ class Loop:
         size, phase_deg = abs(gain), np.degrees(np.unwrap(np.angle(gain * 1j))) - 90
         crossover = int(np.argmax(size < 1))
         phase_deg -= 360 * round((phase_deg[np.searchsorted(HZ, 1)] + 150) / 360)
-        factors, phases_deg, *_ = control.stability_margins((size, phase_deg, 2 * np.pi * HZ), returnall=True)
+        factors, phases_deg = all_margins(size, phase_deg)
         beyond = np.logical_or.accumulate(phase_deg[crossover:] < -180)
         least_deg = float(min(phases_deg, key=abs, default=180))
         return Margins(
