@@ -22,10 +22,11 @@ static const mp_map_t *members_of(mp_obj_t object) {
 }
 
 // Not mp_map_lookup: that would warm the lookup cache and so change instruction counts.
+// Nor qstr_find_strn, which goes through all of the program's names.
 static mp_obj_t member(const mp_map_t *map, const char *name) {
-    mp_obj_t key = MP_OBJ_NEW_QSTR(qstr_find_strn(name, strlen(name)));
     for (size_t slot = 0; map && slot < map->alloc; slot++) {
-        if (map->table[slot].key == key) {
+        mp_obj_t key = map->table[slot].key;
+        if (mp_obj_is_qstr(key) && !strcmp(qstr_str(MP_OBJ_QSTR_VALUE(key)), name)) {
             return map->table[slot].value;
         }
     }
