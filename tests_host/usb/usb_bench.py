@@ -124,8 +124,7 @@ def files_in(memory):
 
 def skip_stalls(world):
     """An upload stalls the chip for minutes. Working out a craft at rest meanwhile only costs time."""
-    for part in (world.weather, world.airframe, world.imu):
-        part.step = lambda *arguments, step=part.step: world.clock.priority < 0 or step(*arguments)
+    world.skips_stalls = True
 
 
 class Bench:

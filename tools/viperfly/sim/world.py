@@ -65,6 +65,7 @@ class World:
         airframe, self.weather = plants.make(plant, variation, seed)
         self.airframe = airframe
         self.battery = Battery(airframe)
+        self.skips_stalls = False  # only for a craft at rest
         self._seed = seed
 
         self.imu: Imu = Imu(clock, airframe, seed, wiring["IMU_AXES"], hardware.imu_identity)
@@ -112,6 +113,8 @@ class World:
         return values
 
     def _step(self) -> None:
+        if self.skips_stalls and self.clock.priority < 0:
+            return
         duration_s = self.imu.period_ns / SECOND
         weather = self.weather
         weather.step(duration_s)
