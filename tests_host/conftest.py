@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -18,6 +19,12 @@ settings.load_profile("seeded")
 def pytest_collection_modifyitems(items):
     """The longest tests start first, or one worker would end with them while the others idle."""
     items.sort(key=lambda item: item.path.parent.name not in ("usb", "autotune"))
+
+
+def pytest_collection_finish():
+    """All that is imported stays, so the garbage collector need not go through it again and again."""
+    gc.collect()
+    gc.freeze()
 
 
 def pytest_runtest_setup(item):
