@@ -73,6 +73,9 @@ class Clock:
         """Spend time on something that makes no progress while it is interrupted."""
         while duration_ns > 0:
             end_ns = self.now_ns + duration_ns
+            if not self.pending and self.events and self.events[0][0] > end_ns:  # nothing happens meanwhile
+                self.now_ns = end_ns
+                return
             before_ns = self._interrupted_ns
             self.wait_until(end_ns)
             duration_ns = end_ns + self._interrupted_ns - before_ns - self.now_ns

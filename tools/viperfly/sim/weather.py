@@ -1,5 +1,6 @@
 """Wind: a steady breeze with first-order turbulence on top."""
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -11,6 +12,12 @@ _MEAN_M_S = 4.0
 _BUFFET_SIGMAS_N_M = (0.02, 0.02, 0.004)  # about the body's axes
 _MEMORIES_S = (2.0, 2.0, 1.0, 0.2, 0.2, 0.2)
 _ONSET_S = 0.3
+
+
+@functools.lru_cache
+def _shares(duration_s: float) -> list[tuple[float, float]]:
+    """Of each turbulence that a step keeps, and of new noise that it adds."""
+    return [(1 - duration_s / memory_s, math.sqrt(2 * duration_s / memory_s)) for memory_s in _MEMORIES_S]
 
 
 class Weather:
@@ -29,14 +36,15 @@ class Weather:
         if not (self.gusting or self._strength):
             return
         self._strength = min(max(self._strength + duration_s / _ONSET_S * (1 if self.gusting else -1), 0), 1)
+        kicks = next(self._noise)
         self._turbulence = [
-            value * (1 - duration_s / memory_s) + kick * math.sqrt(2 * duration_s / memory_s)
-            for value, kick, memory_s in zip(self._turbulence, next(self._noise), _MEMORIES_S, strict=True)
+            value * kept + kick * added
+            for value, kick, (kept, added) in zip(self._turbulence, kicks, _shares(duration_s), strict=True)
         ]
-        gust_and_buffet = *self._gust_m_s(duration_s), *self._turbulence[3:]
-        east, north, up, x, y, z = (value * self._strength for value in gust_and_buffet)
-        self.wind = east + self._mean[0] * self._strength, north + self._mean[1] * self._strength, up
-        self.buffet = x, y, z
+        (east, north, up), (x, y, z) = self._gust_m_s(duration_s), self._turbulence[3:]
+        (mean_east, mean_north), share = self._mean, self._strength
+        self.wind = east * share + mean_east * share, north * share + mean_north * share, up * share
+        self.buffet = x * share, y * share, z * share
 
     def _gust_m_s(self, duration_s: float) -> Sequence[float]:
         return self._turbulence[:3]

@@ -33,7 +33,7 @@ class Receiver:
             return 850
         width_us = self.sticks[stick] if stick else 1500
         if stick in STICKS[:4]:
-            width_us += self._random.uniform(-_UNSTEADY_HAND_US, _UNSTEADY_HAND_US)
+            width_us += 2 * _UNSTEADY_HAND_US * self._random.random() - _UNSTEADY_HAND_US
         return 3000 - width_us if stick in self.reversed else width_us
 
     def _send_frame(self) -> None:
@@ -47,7 +47,7 @@ class Receiver:
         if self.glitching and self._frames % _GLITCH_EVERY == 0:
             self._spoil(edges_us)
         for edge_us in edges_us:
-            self._clock.after(round((edge_us + self._random.uniform(0, _JITTER_US)) * US), self._rising_edge)
+            self._clock.after(round((edge_us + _JITTER_US * self._random.random()) * US), self._rising_edge)
 
     def _spoil(self, edges_us: list[float]) -> None:
         """Lose an edge, add one, or move one."""
