@@ -17,7 +17,7 @@ from viperfly.scripting import checks, leashing
 BOARD_FILE = "viperfly.script"
 MODULE = "script"
 LARGEST_BYTES = 6000  # the board's heap holds it twice while it runs
-_MARK = b"VFSC\x01\x00\x00\x00"
+MARK = b"VFSC\x01\x00\x00\x00"
 _LONGEST_SOURCE_BYTES = 1 << 20
 
 
@@ -70,7 +70,7 @@ def compile_text(text: str, name: str = "script.py") -> Script:
         raise UserError(
             f"{name} compiles to {len(compiled)} bytes, and the board has room for {LARGEST_BYTES}"
         )
-    stored = _MARK + struct.pack("<I", zlib.crc32(compiled)) + compiled
+    stored = MARK + struct.pack("<I", zlib.crc32(compiled)) + compiled
     doubts = tuple(f"{name}:{line}: {warning}" for line, warning in sorted(checks.warnings(tree)))
     return Script(name, text, leashed, stored, doubts)
 

@@ -4,6 +4,7 @@ import heapq
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NoReturn
 
 US = 1_000
 MS = 1_000_000
@@ -24,6 +25,7 @@ class Clock:
         self.priority = MAIN_PRIORITY  # of what is running
         self.events: list[tuple[int, int, Callable[[], None]]] = []
         self.pending: list[Interrupt] = []
+        self.unwinding: type[BaseException] | None = None
         self._order = itertools.count()
         self._interrupted_ns = 0
 
@@ -43,6 +45,12 @@ class Clock:
             action()
 
         self.at(due_ns, repeat)
+
+    def unwind(self, signal: type[BaseException]) -> NoReturn:
+        """Raise it, and again from every wait until `unwinding` is cleared: a script may catch anything."""
+        self.unwinding = signal
+        self.at(self.now_ns, lambda: self.unwinding and self.unwind(self.unwinding))
+        raise signal
 
     def request(self, interrupt: Interrupt) -> bool:
         """False if it was still pending: the two requests have merged."""

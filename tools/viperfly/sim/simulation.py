@@ -17,6 +17,7 @@ from viperfly.sim.faults import FAULTS
 from viperfly.sim.flight_log import FlightLog
 from viperfly.sim.scenario import Event, Scenario
 from viperfly.sim.world import PARAMETER_FLASH, World, paired, parameter_record
+from viperfly.usb import image_cache
 
 ENGINES = ("host", "m4")
 PLANTS = ("builtin", "rotorpy")
@@ -65,7 +66,7 @@ class Simulation:
             memory[PARAMETER_FLASH : PARAMETER_FLASH + len(record)] = record
             if engine == "m4":
                 script_files = {BOARD_FILE: scenario.script.stored} if scenario.script else {}
-                chip_flash.install(memory, build.board_files(board) | script_files, build.program())
+                chip_flash.install(memory, build.board_files(board) | script_files, image_cache.image())
         self.engine: Engine = (
             M4Engine(world.mcu) if engine == "m4" else HostEngine(world.mcu, board, checked, scenario.script)
         )
@@ -152,7 +153,7 @@ class Simulation:
     def _wait_for_turn(self) -> None:
         self._go.acquire()
         if self._closing:
-            raise PowerOff
+            self.world.clock.unwind(PowerOff)
 
     def _run_firmware(self) -> None:
         try:
@@ -161,7 +162,7 @@ class Simulation:
                 try:
                     self.engine.boot()
                 except Reset:
-                    continue
+                    self.world.clock.unwinding = None
         except BaseException as failure:
             self._failure = failure
             self._paused.release()

@@ -6,11 +6,11 @@ import zlib
 from collections.abc import Mapping
 
 from viperfly.compiler.source import known_in
-from viperfly.scripting.script_file import _MARK, BOARD_FILE
+from viperfly.scripting.script_file import MARK, BOARD_FILE
 from viperfly.usb.changes import Entry
 from viperfly.usb.repl import Board, BoardError
 
-_MAGIC = _MARK[:4]
+_MAGIC = MARK[:4]
 _SCRIPT_MODE, _RATE_MODE = (known_in("firmware.tick.slots")[name] for name in ("SCRIPT_MODE", "RATE_MODE"))
 # In one exchange, where mpremote would take one for each piece.
 _READ_FILE = f"""
@@ -43,10 +43,10 @@ def _content(board: Board) -> bytes:
 
 def flaw(stored: bytes) -> str | None:
     """Why the firmware will not run it."""
-    head, compiled = stored[: len(_MARK) + 4], stored[len(_MARK) + 4 :]
-    if head == _MARK + struct.pack("<I", zlib.crc32(compiled)):
+    head, compiled = stored[: len(MARK) + 4], stored[len(MARK) + 4 :]
+    if head == MARK + struct.pack("<I", zlib.crc32(compiled)):
         return None
-    is_foreign = compiled and head.startswith(_MAGIC) and not head.startswith(_MARK)
+    is_foreign = compiled and head.startswith(_MAGIC) and not head.startswith(MARK)
     return "in another version's format" if is_foreign else "spoilt"
 
 

@@ -74,7 +74,7 @@ class Mcu:
         self.clock.priority = MAIN_PRIORITY
         self._power_control = 0
         self._clock_offset_ns = -(self.clock.now_ns // MS) * MS
-        raise Reset
+        self.clock.unwind(Reset)
 
     def soft_reset(self) -> None:
         self.flash.flush()
