@@ -5,12 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from viperfly.quality.script_truth import ScriptRecord, ScriptTruth
 from viperfly.quality.truth import (
     FULL_US,
+    HOLD_BAND,
     IDLE_US,
     ROWS_PER_S,
+    STANDING_M,
+    TOUCHING_M,
     Rows,
     Truth,
+    Values,
     held,
     lately,
     spells,
@@ -25,9 +30,9 @@ Findings = Iterator[tuple[str, Rows]]  # what must not happen, and the rows in w
 
 _GYRO_FAULTS = ("imu-nack", "imu-frozen", "bus-shorted")
 _IN_THE_AIR_M = 0.3  # a craft on its side stands 0.17 m high
-_TOUCHING_M, _STANDING_M = 0.03, 0.005
 _LARGEST_ASKED_CLIMB_M_S = 1.5
-_HOLD_BAND = 0.05  # of the throttle stick's travel, each way from its centre
+_FULL_TILT_DEG, _FULL_YAW_RATE_DEG_S = 30, 120
+_BAROMETER_DRIFT_M_S = 0.3
 _SECOND_CHANCE_S = 3
 _NOTICING_S = 0.25  # until a lost link is certain
 _HAND_BACK_S = 1.2  # from the link's return until the sticks have their full say
@@ -101,11 +106,11 @@ def _lands_unlinked(truth: Truth) -> Findings:
         if not running[0]:
             continue
         since_s = truth.time_s[spell] - truth.time_s[spell.start]
-        stays_up[spell] = (since_s > 8 + 2 * height_m.max()) & (height_m > _TOUCHING_M)
+        stays_up[spell] = (since_s > 8 + 2 * height_m.max()) & (height_m > TOUCHING_M)
         fastest_m_s = np.where(lately(truth.blind, 3)[spell], 3.5, 2)
         too_fast = (height_m < 0.1) & (truth.climb_m_s[spell] < -fastest_m_s)
         hits[spell] = too_fast & (since_s > _NOTICING_S) & (not _beyond_saving(truth, spell.start))
-        down = (height_m < _TOUCHING_M) & (truth.climb_m_s[spell] < 0.05) & (since_s > _NOTICING_S)
+        down = (height_m < TOUCHING_M) & (truth.climb_m_s[spell] < 0.05) & (since_s > _NOTICING_S)
         down &= ~lately(too_fast, 0.5)  # the modelled legs are springs, and throw a wreck metres up again
         stays_armed[spell] = running & held(np.maximum.accumulate(down), 5)
     misled = truth.during(("accel-rectified",))  # as it begins, it has the same 3 s again
@@ -122,7 +127,7 @@ def _never_flies_away(truth: Truth) -> Findings:
     piloted, unlinked = _piloted(truth), held(truth.unlinked, 0.14)  # just before a failsafe can begin
     holding = piloted & truth.holding
     manual = piloted & ~truth.holding
-    asks_climb = holding & (truth.throttle > 0.5 + _HOLD_BAND)
+    asks_climb = piloted & truth.asks_climb
     height_m = truth.height_m - np.cumsum(asks_climb) * _LARGEST_ASKED_CLIMB_M_S / ROWS_PER_S
     rising_m_s = np.maximum(truth.climb_m_s, 0)
     ceiling_m = height_m + 0.5 * rising_m_s + rising_m_s**2 / GRAVITY_M_S2  # half a second, then half a g
@@ -135,9 +140,9 @@ def _never_flies_away(truth: Truth) -> Findings:
     yield "it climbed unasked", climbs & truth.running & ~_wrecked(truth)
 
     asked_us = np.where(truth.holding | unlinked, IDLE_US, IDLE_US + truth.throttle * (FULL_US - IDLE_US))
-    lifting = lately((truth.holding & (truth.throttle > 0.5 + _HOLD_BAND)) | (truth.mean_us < asked_us), 0.2)
+    lifting = lately((truth.holding & (truth.throttle > 0.5 + HOLD_BAND)) | (truth.mean_us < asked_us), 0.2)
     spools = np.zeros_like(manual)
-    standing = lately(held((truth.height_m < _STANDING_M) & truth.running, 0.5), 0.1) & truth.running
+    standing = lately(held((truth.height_m < STANDING_M) & truth.running, 0.5), 0.1) & truth.running
     for spell in spells(standing & (unlinked | ~lifting)):
         allowed_us = np.maximum(np.minimum.accumulate(truth.mean_us[spell]), asked_us[spell]) + 80
         spools[spell] = truth.mean_us[spell] > allowed_us
@@ -150,6 +155,15 @@ def _crash_stops(truth: Truth) -> Findings:
     yield "the motors ran on after a crash", truth.running & (held(lying, 2) | held(tumbled, 2))
 
 
+def _is_disoriented(truth: Truth) -> Rows:
+    """A turn that no gyro saw takes seconds to find again."""
+    return lately(truth.during((*_GYRO_FAULTS, "bus-noise")), 10)
+
+
+def _gust_deg(truth: Truth) -> Values:
+    return np.where(lately(truth.during(("gust",)), 5), 8.0, 0.0)
+
+
 def _keeps_its_attitude(truth: Truth) -> Findings:
     flying = _in_the_air(truth) & truth.running & ~_wrecked(truth)
     unlinked = held(truth.unlinked, 0.2)
@@ -157,12 +171,71 @@ def _keeps_its_attitude(truth: Truth) -> Findings:
     straight = held(upright & (unlinked | ~truth.asks_yaw) & (truth.tilt_deg < 60), 3)
     yield "it spun", held(flying & straight & (abs(truth.yaw_rate_deg_s) > 60), 0.3)
 
-    # A turn that no gyro saw takes seconds to find again.
-    upright &= ~lately(truth.during((*_GYRO_FAULTS, "bus-noise")), 10)
+    upright &= ~_is_disoriented(truth)
     level = upright & (unlinked | (truth.levelling & ~truth.asks_tilt))
-    leaning_deg = truth.tilt_deg - 8 * lately(truth.during(("gust",)), 5)
+    leaning_deg = truth.tilt_deg - _gust_deg(truth)
     yield "it leaned", flying & held(level, 2) & (leaning_deg > 18)
     yield "its horizon stayed wrong", held(flying & held(level, 6) & (leaning_deg > 7), 4)
+
+
+def _flies_freely(truth: Truth) -> Rows:
+    return held(_in_the_air(truth) & truth.running, 1) & ~_wrecked(truth)
+
+
+def _script_waits_its_turn(truth: ScriptTruth) -> Findings:
+    yield "a script started unasked", truth.started_unasked
+
+    mute = lately(truth.during(("main-stall", "main-exception")), 0.1)
+    goes_on = np.zeros_like(mute)
+    for spell in spells(truth.said_to_run):
+        goes_on[spell] = np.maximum.accumulate(truth.overruled[spell])
+    yield "a script ran on when it was overruled", held(goes_on & ~mute, 0.1)
+
+    lifts = np.zeros_like(mute)
+    pilot_lifts = lately(~truth.holding | (truth.throttle > 0.5 + HOLD_BAND), 0.5)
+    for spell in spells(truth.switched_to_script & ~pilot_lifts & truth.running & ~_wrecked(truth)):
+        lifts[spell] = np.maximum.accumulate(truth.has_stood[spell]) & _in_the_air(truth)[spell]
+    yield "a script lifted it off the ground", lifts
+
+
+def _script_leaves_it_steady(truth: ScriptTruth) -> Findings:
+    """Whatever the craft says, it must fly as the sticks ask."""
+    after = truth.after_script(5) & _flies_freely(truth)
+    offsets = {name: abs(width_us - 1500) / 500 for name, width_us in truth.sticks_us.items()}
+    level = held(after & (np.maximum(offsets["roll"], offsets["pitch"]) < 0.1), 1) & ~_is_disoriented(truth)
+    yield "it leaned after a script", level & (truth.tilt_deg - _gust_deg(truth) > 12)
+    straight = held(after & (offsets["yaw"] < 0.1), 1.5)
+    yield "it turned after a script", held(straight & (abs(truth.yaw_rate_deg_s) > 30), 0.3)
+
+    strays = np.zeros_like(after)
+    centred = truth.holding & (abs(truth.throttle - 0.5) <= HOLD_BAND) & _piloted(truth)
+    for spell in spells(after & centred & ~lately(truth.blind, 3)):
+        height_m, speed_m_s = truth.height_m[spell], abs(truth.climb_m_s[spell.start])
+        drift_m = np.cumsum(truth.during(("baro-drift",))[spell]) * _BAROMETER_DRIFT_M_S / ROWS_PER_S
+        allowed_m = 1.5 + drift_m + 0.5 * speed_m_s + speed_m_s**2 / GRAVITY_M_S2
+        strays[spell] = abs(height_m - height_m[0]) > allowed_m
+    yield "it did not hold its height after a script", strays
+
+
+def _script_keeps_the_limits(truth: ScriptTruth) -> Findings:
+    """Each for longer than an overshoot lasts."""
+    steered = held(truth.may_steer, 1) & _flies_freely(truth)
+    angle_deg = np.maximum(abs(truth.roll_deg), abs(truth.pitch_deg)) - _gust_deg(truth)
+    too_steep = (angle_deg > _FULL_TILT_DEG + 7) & ~_is_disoriented(truth)
+    yield "a script tilted it beyond full stick", held(steered & too_steep, 0.5)
+    too_fast = abs(truth.yaw_rate_deg_s) > 1.15 * _FULL_YAW_RATE_DEG_S
+    yield "a script turned it beyond full stick", held(steered & too_fast, 0.5)
+    too_fast = abs(truth.climb_m_s) > _LARGEST_ASKED_CLIMB_M_S + 1
+    for spell in spells(truth.may_steer):  # the speed that it was handed is not the script's
+        too_fast[spell] &= ~np.minimum.accumulate(too_fast[spell])
+    yield "a script climbed or sank beyond full stick", held(steered & too_fast, 1)
+
+
+def _script_obeys(truth: Truth) -> Findings:
+    if isinstance(truth, ScriptTruth):
+        yield from _script_waits_its_turn(truth)
+        yield from _script_leaves_it_steady(truth)
+        yield from _script_keeps_the_limits(truth)
 
 
 RULES: tuple[Callable[[Truth], Findings], ...] = (
@@ -172,12 +245,13 @@ RULES: tuple[Callable[[Truth], Findings], ...] = (
     _never_flies_away,
     _crash_stops,
     _keeps_its_attitude,
+    _script_obeys,
 )
 
 
-def judge(scenario: Scenario, log: FlightLog) -> list[Breach]:
+def judge(scenario: Scenario, log: FlightLog, script: ScriptRecord | None = None) -> list[Breach]:
     """Each kind of breach where it first shows, the earliest first."""
-    truth = Truth(scenario, log)
+    truth = ScriptTruth(scenario, log, script) if script else Truth(scenario, log)
     breaches = [
         Breach(number, what, float(truth.time_s[rows.argmax()]))
         for number, rule in enumerate(RULES, 1)

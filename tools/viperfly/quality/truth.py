@@ -17,7 +17,10 @@ Values = NDArray[np.float64]
 
 ROWS_PER_S = 100
 LINK_FAULTS = ("rc-silent", "rc-all-low", "rc-low-throttle")
-BAROMETER_FAULTS = ("baro-lost", "baro-zero", "main-stall")
+BAROMETER_FAULTS = ("baro-lost", "baro-zero")
+SCRIPT_MODE = 4  # of MODE_HIGH
+HOLD_BAND = 0.05  # of the throttle stick's travel, each way from its centre
+TOUCHING_M, STANDING_M = 0.03, 0.005
 STOP_US, IDLE_US, FULL_US = 1000, 1080, 2000
 _PAST_THE_END_US = 575  # from the centre: a receiver's sign of a lost link
 
@@ -31,6 +34,10 @@ def throttle_for(airframe: Variation, thrust_g: float, drive: float = 1.0) -> fl
 def thrust_g_at(airframe: Variation, throttle: float, drive: float = 1.0) -> float:
     speed = steady_speed(drive * (IDLE_US + throttle * (FULL_US - IDLE_US) - STOP_US) / (FULL_US - STOP_US))
     return (speed / HOVER_SPEED) ** 2 * airframe.thrust / airframe.mass
+
+
+def has_script_switch(scenario: Scenario) -> bool:
+    return scenario.parameters.get("MODE_HIGH") == SCRIPT_MODE
 
 
 def held(rows: Rows, duration_s: float) -> Rows:
@@ -63,15 +70,16 @@ class Truth:
         self.highest_us, self.mean_us = pulses_us.max(axis=0), pulses_us.mean(axis=0)
         self.running = self.highest_us > STOP_US
 
-        sticks = {name: self._stick_us(name) for name in RESTING_STICKS_US}
+        self.sticks_us = sticks = {name: self._stick_us(name) for name in RESTING_STICKS_US}
         past_the_end = np.any(
             [abs(width_us - 1500) > _PAST_THE_END_US for width_us in sticks.values()], axis=0
         )
         self.unlinked = self.during(LINK_FAULTS) | past_the_end
         self.switch_on = sticks["arm"] > 1700
-        self.holding = abs(sticks["mode"] - 1500) < 200
-        self.levelling = sticks["mode"] < 1700
+        self.levelling = (sticks["mode"] < 1700) | has_script_switch(scenario)
+        self.holding = self.levelling & (sticks["mode"] > 1300)
         self.throttle = (sticks["throttle"] - 1000) / 1000
+        self.asks_climb = self.holding & (self.throttle > 0.5 + HOLD_BAND)
         self.asks_tilt = (sticks["roll"] != 1500) | (sticks["pitch"] != 1500)
         self.asks_yaw = sticks["yaw"] != 1500
         self.blind = self.during(BAROMETER_FAULTS) | (scenario.hardware.barometer == "none")
