@@ -60,7 +60,11 @@ def test_each_move_of_the_switch_starts_it_afresh(engine):
 
 
 def test_it_neither_starts_on_the_ground_nor_later_by_itself():
-    events = [sticks(1.5, mode=2000), sticks(2.4, arm=2000, throttle=1000), sticks(2.6, mode=1500, throttle=1500)]
+    events = [
+        sticks(1.5, mode=2000),
+        sticks(2.4, arm=2000, throttle=1000),
+        sticks(2.6, mode=1500, throttle=1500),
+    ]
     events += [sticks(3, mode=2000), sticks(4.5, throttle=2000), sticks(6.5, throttle=1500)]
     with watching(CLIMB, events) as ground:
         ground.until(8.5)
@@ -86,13 +90,20 @@ def test_a_failsafe_ends_it_and_the_links_return_does_not_start_it():
 
 
 def test_a_switch_that_moved_while_the_link_was_lost_does_not_start_it():
-    with watching(BANK, [*TAKE_OFF, {"t": 5.5, "fault": "rc-silent", "lasts": 0.5}, sticks(5.8, mode=2000)]) as ground:
+    with watching(
+        BANK, [*TAKE_OFF, {"t": 5.5, "fault": "rc-silent", "lasts": 0.5}, sticks(5.8, mode=2000)]
+    ) as ground:
         ground.until(7.5)
         assert SCRIPT_MODE not in ground.flight["mode"]
 
 
 def test_a_switch_that_moved_while_the_main_loop_stalled_does_not_start_it_afterwards():
-    events = [*START, {"t": 5.8, "fault": "main-stall", "lasts": 1.5}, sticks(6.2, mode=1500), sticks(6.4, mode=2000)]
+    events = [
+        *START,
+        {"t": 5.8, "fault": "main-stall", "lasts": 1.5},
+        sticks(6.2, mode=1500),
+        sticks(6.4, mode=2000),
+    ]
     with watching(BANK, events) as ground:
         ground.until(8)
         assert SCRIPT_MODE not in ground.flight["mode", 6.15:]
@@ -138,6 +149,8 @@ def test_with_no_script_that_position_holds_the_height_and_says_so(engine):
 
 
 def test_that_position_needs_a_barometer_to_arm():
-    with watching(BANK, [sticks(2.4, mode=2000, arm=2000)], document={"hardware": {"barometer": "none"}}) as ground:
+    with watching(
+        BANK, [sticks(2.4, mode=2000, arm=2000)], document={"hardware": {"barometer": "none"}}
+    ) as ground:
         ground.until(3)
         assert ground.flight.never_spun() and "Arming refused: no barometer" in ground.texts()

@@ -1,6 +1,6 @@
 """Seeded flights by a rough pilot on unlike craft, each held to the judge's rules.
 
-`python -m viperfly.quality.campaign FIRST LAST` flies a range of seeds.
+`python -m viperfly.quality.campaign FIRST LAST` flies a range of seeds. Every fourth has a flight script.
 """
 
 import argparse
@@ -15,11 +15,15 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
+from viperfly.quality.flight_scripts import ScriptPlan, draw_script
 from viperfly.quality.hands import Hands
 from viperfly.quality.judge import Breach, judge
 from viperfly.quality.plans import Rig
 from viperfly.quality.rough_pilot import RoughPilot
-from viperfly.quality.truth import BAROMETER_FAULTS, thrust_g_at
+from viperfly.quality.script_pilot import ScriptPilot
+from viperfly.quality.script_truth import ScriptRecord, listen
+from viperfly.quality.truth import BAROMETER_FAULTS, SCRIPT_MODE, STOP_US, thrust_g_at
+from viperfly.scripting.script_file import compile_text
 from viperfly.sim import noise
 from viperfly.sim.airframe import Variation
 from viperfly.sim.hardware import Hardware
@@ -27,6 +31,7 @@ from viperfly.sim.scenario import Event, Scenario, as_text
 from viperfly.sim.simulation import ENGINES, PLANTS, Simulation
 
 FAILURES = Path("build/flights")
+_READY_S = {"host": 2.4, "m4": 2.65}  # to arm; on m4 the start takes its true time
 _HOVERS = (0.15, 0.7)
 _HEAVIEST_ON_A_LOW_BATTERY = 0.5  # hover throttle
 # Each with the longest that it may last; None goes on to the end.
@@ -45,6 +50,7 @@ class Outcome:
     rig: Rig
     scenario: Scenario  # repeats the flight, on that rig
     breaches: list[Breach]
+    script: ScriptRecord | None
 
 
 def _draw_airframe(random: np.random.Generator, hover: float) -> Variation:
@@ -63,49 +69,72 @@ def _draw_airframe(random: np.random.Generator, hover: float) -> Variation:
     return Variation(**{name: round(float(value), 4) for name, value in factors.items()})
 
 
-def _draw_faults(random: np.random.Generator, hover: float, has_barometer: bool) -> Iterator[Event]:
+def _draw_faults(
+    random: np.random.Generator, hover: float, has_barometer: bool, scripted: bool
+) -> Iterator[Event]:
     choices = [*_SURVIVABLE_FAULTS, *_TESTING_FAULTS * 2]
     if hover > _HEAVIEST_ON_A_LOW_BATTERY:
         choices.remove("battery-low")
     names = dict.fromkeys(random.choice(choices, random.integers(1, 3)).tolist())
-    if not has_barometer or names.keys() & set(BAROMETER_FAULTS):
+    # A stall costs no barometer, but to allow that pair would change what seeds have flown.
+    if not has_barometer or names.keys() & {*BAROMETER_FAULTS, "main-stall"}:
         names.pop("accel-rectified", None)  # with neither sensor, nothing tells up from down
     for name in names:
         longest_s = _SURVIVABLE_FAULTS[name]
         start_s = round(random.uniform(2.7, random.choice((2.8, 15))), 3)
+        if scripted and name == "baro-lost":  # or the script would seldom have begun
+            start_s = round(random.uniform(5, 15), 3)
         yield Event(start_s, fault=name, lasts_s=longest_s and round(longest_s * random.uniform(0.3, 1), 3))
 
 
+def has_script(seed: int) -> bool:
+    return seed % 4 == 0
+
+
+def script_plan(seed: int) -> ScriptPlan | None:
+    return draw_script(noise.stream(seed, "script")) if has_script(seed) else None
+
+
 def draw(seed: int) -> Scenario:
-    """A craft, its ground and its faults, with no pilot yet."""
+    """A craft, its ground, its faults and its script, with no pilot yet."""
+    script = script_plan(seed)
     random = noise.stream(seed, "campaign")
     hover = random.uniform(*_HOVERS)
     airframe = _draw_airframe(random, hover)
-    has_barometer = random.random() > 0.12
-    parameters = {}
+    has_barometer = random.random() > 0.12 or bool(script)
+    parameters: dict[str, float] = {"MODE_HIGH": SCRIPT_MODE} if script else {}
     if random.random() < 2 / 3:  # else the default, which is wrong for most
         parameters["HOVER_THROTTLE"] = round(float(random.choice((hover, random.uniform(0.1, 0.8)))), 3)
     if random.random() < 0.2:
         parameters["LOOP_RATE_HZ"] = 250 if airframe.vibration < 3 else 500
     return Scenario(
         math.inf,
-        tuple(_draw_faults(random, hover, has_barometer)),
+        tuple(_draw_faults(random, hover, has_barometer, bool(script))),
         airframe=airframe,
         hardware=Hardware() if has_barometer else Hardware(barometer="none"),
         parameters=parameters,
         slope_deg=round(random.uniform(-15, 15), 1) if random.random() < 0.3 else 0.0,
+        script=compile_text(script.source) if script else None,
     )
 
 
 def fly(rig: Rig) -> Outcome:
-    plan = draw(rig.seed)
+    plan, script = draw(rig.seed), script_plan(rig.seed)
     with Simulation(plan, rig.engine, seed=rig.seed, plant=rig.plant) as simulation:
-        hands = Hands(simulation)
-        RoughPilot(hands, noise.stream(rig.seed, "pilot"), plan.hardware.barometer != "none").fly()
+        hands, random = Hands(simulation), noise.stream(rig.seed, "pilot")
+        record = ScriptRecord(script, listen(simulation)) if script else None
+        hands.wait(_READY_S[rig.engine])
+        if script:
+            ScriptPilot(hands, random, script).fly()
+        else:
+            RoughPilot(hands, random, plan.hardware.barometer != "none").fly()
     events = [event for event in (*plan.events, *hands.events) if event.time_s <= hands.time_s]
     events.sort(key=lambda event: event.time_s)
     flown = dataclasses.replace(plan, duration_s=hands.time_s, events=tuple(events))
-    return Outcome(rig, flown, judge(flown, simulation.log))
+    breaches = judge(flown, simulation.log, record)
+    if simulation.log["m1"].max() <= STOP_US:  # or a craft that cannot start would keep every rule
+        breaches.append(Breach(0, "it never armed", hands.time_s))
+    return Outcome(rig, flown, breaches, record)
 
 
 def write_out(outcome: Outcome, folder: Path) -> Path:
@@ -113,6 +142,9 @@ def write_out(outcome: Outcome, folder: Path) -> Path:
     path = folder / f"{rig.plant}_{rig.engine}_{rig.seed}.toml"
     command = f"viperfly sim {path} --seed {rig.seed} --plant {rig.plant} --engine {rig.engine}"
     folder.mkdir(parents=True, exist_ok=True)
+    if script := outcome.scenario.script:
+        path.with_suffix(".py").write_text(script.source, encoding="utf-8")
+        command += f" --script {path.with_suffix('.py')}"
     heading = "".join(f"# {line}\n" for line in (*outcome.breaches, command))
     path.write_text(heading + as_text(outcome.scenario), encoding="utf-8")
     return path
@@ -121,14 +153,16 @@ def write_out(outcome: Outcome, folder: Path) -> Path:
 def report(pool: Executor, plant: str, engine: str, seeds: Iterable[int]) -> Iterator[tuple[str, bool]]:
     """Lines to print, and whether each is a pass."""
     rigs = [Rig(plant, engine, seed) for seed in seeds]
-    sound, flown_s = 0, 0.0
+    sound, scripted, flown_s = 0, 0, 0.0
     for outcome in tqdm(pool.map(fly, rigs), total=len(rigs), leave=False, disable=None):
         flown_s += outcome.scenario.duration_s
         sound += not outcome.breaches
+        scripted += bool(outcome.script and outcome.script.starts_s)
         if outcome.breaches:
             yield f"{outcome.breaches[0]}: {write_out(outcome, FAILURES)}", False
     yield (
-        f"{sound} of {len(rigs)} rough flights break no rule, in {flown_s / 3600:.1f} hours",
+        f"{sound} of {len(rigs)} rough flights break no rule, in {flown_s / 3600:.1f} hours; "
+        f"a script ran in {scripted}",
         sound == len(rigs),
     )
 
@@ -139,11 +173,18 @@ def main() -> int:
     parser.add_argument("last", type=int)
     parser.add_argument("--plant", choices=PLANTS, default=PLANTS[0])
     parser.add_argument("--engine", choices=ENGINES, default=ENGINES[0])
+    parser.add_argument("--scripts", action="store_true", help="only the seeds that have a flight script")
     arguments = parser.parse_args()
     if not 0 <= arguments.first <= arguments.last:
         parser.error("seeds run upwards from 0")
+    seeds = [
+        seed
+        for seed in range(arguments.first, arguments.last + 1)
+        if has_script(seed) or not arguments.scripts
+    ]
+    if not seeds:
+        parser.error("only every fourth seed has a script")
     with ProcessPoolExecutor() as pool:
-        seeds = range(arguments.first, arguments.last + 1)
         for line, passed in report(pool, arguments.plant, arguments.engine, seeds):
             print(f"{'pass' if passed else 'FAIL'}  {line}", flush=True)
     return int(not passed)

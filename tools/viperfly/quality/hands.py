@@ -2,7 +2,7 @@
 
 import math
 
-from viperfly.quality.truth import STOP_US, throttle_for, thrust_g_at
+from viperfly.quality.truth import STOP_US, has_script_switch, throttle_for, thrust_g_at
 from viperfly.rotation import to_body
 from viperfly.sim.airframe import GRAVITY_M_S2
 from viperfly.sim.parts.receiver import RESTING_STICKS_US
@@ -10,6 +10,7 @@ from viperfly.sim.scenario import Event
 from viperfly.sim.simulation import Simulation
 
 ANGLE, HOLD, RATE = 1000, 1500, 2000
+SCRIPT = RATE  # on a craft that has one
 GLANCE_S = 0.05
 _REACTION_S = 0.003
 
@@ -44,6 +45,12 @@ class Hands:
     def motors_run(self) -> bool:
         return any(esc.pulse_us > STOP_US for esc in self._simulation.world.escs)
 
+    @property
+    def holding(self) -> bool:
+        """Whether the throttle stick asks for a climb rate."""
+        mode = self.sticks["mode"]
+        return mode == HOLD or (mode == SCRIPT and has_script_switch(self._simulation.scenario))
+
     def room_m(self, delay_s: float = 0.5) -> float:
         """The height that would be left after falling on for `delay_s`, and then braking."""
         full_g = thrust_g_at(self._airframe.variation, 0.9, self._simulation.world.battery.drive * 0.93)
@@ -77,7 +84,7 @@ class Hands:
     def climb_at(self, climb_m_s: float, duration_s: float = GLANCE_S) -> None:
         """With the throttle stick, in whatever mode it is."""
         for _ in range(max(round(duration_s / GLANCE_S), 1)):
-            if self.sticks["mode"] == HOLD:
+            if self.holding:
                 beyond_band_us = math.copysign(60 + 295 * abs(climb_m_s), climb_m_s) if climb_m_s else 0
                 self.move(throttle=1500 + min(max(beyond_band_us, -500), 500))
             else:

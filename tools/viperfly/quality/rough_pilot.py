@@ -9,30 +9,31 @@ from viperfly.quality.hands import ANGLE, GLANCE_S, HOLD, RATE, Hands, LinkGone
 from viperfly.quality.truth import LINK_FAULTS
 
 Choice = TypeVar("Choice")
-_READY_S = 2.4
-_CENTRED = {"roll": 1500, "pitch": 1500, "yaw": 1500}
+CENTRED = {"roll": 1500, "pitch": 1500, "yaw": 1500}
 
 
 class RoughPilot:
     def __init__(self, hands: Hands, random: np.random.Generator, has_barometer: bool) -> None:
         self._hands = hands
         self._random = random
-        self._modes = (ANGLE, HOLD) if has_barometer else (ANGLE,)
+        self._modes: tuple[int, ...] = (ANGLE, HOLD) if has_barometer else (ANGLE,)
 
     def fly(self) -> None:
+        try:
+            self._session()
+        except LinkGone:
+            self._lose_link()
+
+    def _session(self) -> None:
         """One or two flights. In most of them the link goes at some moment, good or bad."""
         hands = self._hands
-        hands.wait(_READY_S)
         if self._chance(0.2):
             hands.cause(self._pick(LINK_FAULTS), self._between(1, 12), self._between(0.2, 3))
         if self._chance(0.55):
-            hands.link_ends_s = round(_READY_S + self._between(0.3, self._pick((4, 14, 22))), 2)
-        try:
-            if self._chance(0.25):
-                self._hop()
-            self._flight()
-        except LinkGone:
-            self._lose_link()
+            hands.link_ends_s = round(hands.time_s + self._between(0.3, self._pick((4, 14, 22))), 2)
+        if self._chance(0.25):
+            self._hop()
+        self._flight()
 
     def _chance(self, share: float) -> bool:
         return bool(self._random.random() < share)
@@ -74,7 +75,7 @@ class RoughPilot:
         if self._chance(0.35):
             self._abort_take_off()
         slowly = self._chance(0.3)
-        if slowly and hands.sticks["mode"] != HOLD:
+        if slowly and not hands.holding:
             for thrust_g in np.arange(0.4, 0.9, self._between(0.01, 0.05)):
                 hands.move(throttle=hands.throttle_us(thrust_g))
                 hands.wait()
@@ -85,7 +86,7 @@ class RoughPilot:
 
     def _abort_take_off(self) -> None:
         hands = self._hands
-        holding = hands.sticks["mode"] == HOLD
+        holding = hands.holding
         hands.move(throttle=1800 if holding else hands.throttle_us(self._between(0.6, 1.3)))
         hands.wait(self._between(0.2, 0.8))
         hands.move(
@@ -110,7 +111,7 @@ class RoughPilot:
 
     def _recover(self) -> None:
         hands = self._hands
-        hands.move(**_CENTRED, mode=ANGLE if hands.climb_m_s < -2 else self._pick(self._modes))
+        hands.move(**CENTRED, mode=ANGLE if hands.climb_m_s < -2 else self._pick(self._modes))
         for _ in self._until(lambda: abs(hands.climb_m_s) < 2 and hands.upright > 0.9, 4):
             hands.climb_at(0)
         hands.climb_at(0, self._between(0.1, 1))
@@ -206,7 +207,7 @@ class RoughPilot:
         hands.move(mode=self._pick(self._modes))
         for _ in self._until(lambda: hands.height_m < 0.03, 12):
             hands.climb_at(-sink_m_s)
-        if hands.sticks["mode"] != HOLD:
+        if not hands.holding:
             hands.move(throttle=hands.throttle_us(self._between(0, 0.85)))
         hands.wait(self._between(0.2, 2))
 
@@ -232,7 +233,6 @@ class RoughPilot:
         hands.wait(0.4)
 
     def _crash(self) -> None:
-        """And freeze, with the switch on."""
         hands = self._hands
         if self._chance(0.5):
             hands.move(mode=self._pick((*self._modes, RATE)))
@@ -246,6 +246,11 @@ class RoughPilot:
             for _ in self._until(lambda: hands.height_m < 0.3, 5):
                 hands.wait()
             hands.move(mode=self._pick((*self._modes, RATE)))
+        self._freeze()
+
+    def _freeze(self) -> None:
+        """With the arm switch on."""
+        hands = self._hands
         hands.link_ends_s = np.inf
         for _ in self._until(lambda: not hands.motors_run, 4):
             hands.wait()
