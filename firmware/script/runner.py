@@ -5,7 +5,7 @@ from array import array
 from time import ticks_add, ticks_diff, ticks_ms
 
 from firmware.script.bulletin import TEXT_LENGTH, Bulletin
-from firmware.script.leash import Leash
+from firmware.script.leash import Leash, Stopped
 from firmware.script.stored import StoredScript
 from firmware.tick.slots import (
     SCRIPT,
@@ -16,15 +16,24 @@ from firmware.tick.slots import (
     SCRIPT_RUNNING,
     SCRIPT_SILENT_MS,
     SCRIPT_STALLED,
-    SCRIPT_SWITCHED_OFF,
 )
 from viper import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Coroutine
 
-# By SCRIPT, from SCRIPT_SWITCHED_OFF on.
-_REASONS = const(("switched off", "stick off centre", "failsafe", "not in the air", "no barometer"))
+# By SCRIPT, from SCRIPT_STALLED on.
+_REASONS = const(
+    (
+        "main loop stalled",
+        "switched off",
+        "stick off centre",
+        "failsafe",
+        "not in the air",
+        "no barometer",
+        "disarmed",
+    )
+)
 _SHORTEST_STEP_MS = const(8)
 _SPARE_BYTES = const(4096)  # of heap: what a script must leave to the main loop
 _TRIAL_WORDS = const(192)
@@ -36,9 +45,10 @@ class Runner:
         self.status = status
         self.bulletin = bulletin
         self.make_craft = make_craft
-        self._leash: Leash | None = None  # during a run
+        self._leash = Leash(status)
+        self._started = False
         self._flight: Coroutine[int, None, object] | None = None
-        self._outcome: BaseException | None = None
+        self._outcome: BaseException | None = None  # if the run ended within a step
         self._due_ms = self._counted_ms = ticks_ms()
         try:
             self.script = StoredScript()
@@ -63,16 +73,19 @@ class Runner:
         except BaseException as outcome:  # StopIteration too, when it returns
             if self.status[SCRIPT] == SCRIPT_RUNNING:
                 self.status[SCRIPT] = SCRIPT_ENDED
-                self._outcome = outcome
+            self._outcome = outcome
             self._let_go()
 
     def _step(self) -> None:
         if not self._flight:
-            self._leash = Leash(self.status)
+            self._started, self._leash.line = True, 0
             self.bulletin.journal.inform("Script started")
             self._flight = self.script.load(self._leash)(self.make_craft())
         began_ms = ticks_ms()
         pause_ms = self._flight.send(None)
+        self.status[SCRIPT_SILENT_MS] = 0
+        if self.status[SCRIPT] != SCRIPT_RUNNING:
+            raise Stopped
         if self._is_heap_short():  # one that catches its MemoryError would starve the main loop
             raise MemoryError
         now_ms = ticks_ms()
@@ -106,25 +119,23 @@ class Runner:
         self.script.unload()
 
     def _finish(self) -> None:
-        status, leash, outcome = self.status, self._leash, self._outcome
+        status = self.status
         try:
             self._let_go()
             self.bulletin.flush_texts()
-            self._tell(status[SCRIPT], leash, outcome)
+            self._tell(status[SCRIPT], self._outcome)
         finally:
-            self._leash = self._outcome = None
+            self._started, self._outcome = False, None
             for slot in range(SCRIPT_ROLL, SCRIPT_CLIMB_MM_S + 1):
                 status[slot] = 0
             status[SCRIPT] = SCRIPT_READY
 
-    def _tell(self, ending: int, leash: "Leash | None", outcome: "BaseException | None") -> None:
-        journal = self.bulletin.journal
-        if ending >= SCRIPT_SWITCHED_OFF:
-            reason = _REASONS[ending - SCRIPT_SWITCHED_OFF]
-            journal.warn("Script %s: %s" % ("stopped" if leash else "not started", reason))
-        elif not leash:
-            journal.warn("Script not started: busy")
-        elif ending == SCRIPT_STALLED or outcome is None:
+    def _tell(self, ending: int, outcome: "BaseException | None") -> None:
+        journal, leash = self.bulletin.journal, self._leash
+        if outcome is None or ending > SCRIPT_STALLED:
+            reason = _REASONS[ending - SCRIPT_STALLED]
+            journal.warn("Script %s: %s" % ("stopped" if self._started else "not started", reason))
+        elif ending == SCRIPT_STALLED:
             journal.warn("Script line %d: no await for 0.3 s" % leash.line)
         elif isinstance(outcome, StopIteration):
             journal.inform("Script finished at line %d" % leash.return_line)

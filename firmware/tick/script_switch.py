@@ -7,7 +7,9 @@ from firmware.tick.slots import (
     HAS_BAROMETER,
     HOLD_BAND,
     MODE_SWITCH,
+    PILOTED,
     SCRIPT,
+    SCRIPT_DISARMED,
     SCRIPT_FAILSAFE,
     SCRIPT_GROUNDED,
     SCRIPT_LONGEST_SILENCE_MS,
@@ -34,8 +36,8 @@ _CENTRE_BAND = const(50)  # of the sticks that have a spring
 
 @inline
 def _verdict(status: ptr32, signals: ptr32, has_touched: int) -> int:
-    if status[STATE] == FAILSAFE:
-        return SCRIPT_FAILSAFE
+    if status[STATE] != PILOTED:
+        return SCRIPT_FAILSAFE if status[STATE] == FAILSAFE else SCRIPT_DISARMED
     if has_touched or not signals[FREE]:  # or it could take off
         return SCRIPT_GROUNDED
     if not status[HAS_BAROMETER]:

@@ -98,6 +98,7 @@ SCRIPT_STICK_MOVED = const(6)
 SCRIPT_FAILSAFE = const(7)
 SCRIPT_GROUNDED = const(8)
 SCRIPT_NO_BAROMETER = const(9)
+SCRIPT_DISARMED = const(10)
 
 BAROMETER_MISSES = const(12)  # what HAS_BAROMETER is wound up to: half a second
 FULL_STICK = const(1000)

@@ -4,9 +4,9 @@ import contextlib
 import dataclasses
 import textwrap
 
-from flying import Flight
 from radio_station import Station, of
 
+from flying import Flight
 from viperfly import onboard
 from viperfly.quality.plans import take_off
 from viperfly.scripting import script_file

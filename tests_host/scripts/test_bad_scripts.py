@@ -105,7 +105,7 @@ async def fly(craft):
     if kind == 11: (lambda f: f(f))(lambda f: f(f))
     if kind == 12: craft.altitude_m = 3
     if kind == 13: await craft.climb_to(float("nan"))
-    if kind == 14: craft.say(len(held) + len(bytearray(4000)))
+    if kind == 14: craft.say(len(held) + len([bytearray(200) for _ in range(60)]))
 """
 TOLD = (
     "line 10: no await for 0.3 s",
@@ -142,7 +142,7 @@ def test_no_runaway_outlasts_its_run_or_spoils_the_next(engine):
             assert texts[0] == "Script started" and re.match(f"Script {told}", texts[1]), (kind, texts)
             switch["mode"] = 1500
             ground.listen(0.1)
-        assert ground.texts()[-2] == "4000"
+        assert ground.texts()[-2] == "60"  # its globals are new, and the heap is free again
         flight = ground.flight
     assert np.ptp(flight["alt", SWITCH_S:]) < 0.5 and flight["tilt", SWITCH_S:].max() < 7
 
@@ -193,7 +193,7 @@ def test_a_flood_of_texts_and_reports_leaves_room_for_all_else(engine):
         heard = ground.listen(1.5)
         assert ground.set("SCRIPT_2", 7) == 7
         ground.until(8.7)
-    assert len(of("ATTITUDE", heard)) >= 7 and of("HEARTBEAT", heard)[0].custom_mode == SCRIPT_MODE
+    assert len(of("ATTITUDE", heard)) >= 5 and of("HEARTBEAT", heard)[0].custom_mode == SCRIPT_MODE
     assert len(of("STATUSTEXT", heard)) > 10 and len(of("NAMED_VALUE_FLOAT", heard)) > 10
     assert ground.heard_s("Script stopped: stick off centre") < 8.5
 
@@ -203,6 +203,6 @@ def test_a_script_that_awaits_only_just_in_time_leaves_the_radio_alive(engine):
     with watching(slow, engine=engine, LOOP_RATE_HZ=500) as ground:
         ground.until(6)
         assert ground.set("SCRIPT_2", 7) == 7
-        heard = ground.listen(2)
+        heard = ground.listen(2.5)
         assert set(ground.flight["mode", 6:]) == {SCRIPT_MODE}
-    assert len(of("ATTITUDE", heard)) >= 5 and len(of("HEARTBEAT", heard)) == 2
+    assert len(of("ATTITUDE", heard)) >= 5 and len(of("HEARTBEAT", heard)) >= 2

@@ -71,7 +71,7 @@ def test_it_neither_starts_on_the_ground_nor_later_by_itself():
         flight = ground.flight
     assert SCRIPT_MODE not in flight["mode"] and flight["pulses", :4.5].max() < 1120
     assert flight["alt"][-1] > 2 and abs(flight["climb"][-1]) < 0.2
-    assert ground.texts().count("Script not started: not in the air") == 2
+    assert {"Script not started: disarmed", "Script not started: not in the air"} < set(ground.texts())
 
 
 def test_it_does_not_start_while_a_stick_is_off_centre_nor_once_that_is_let_go():
@@ -107,6 +107,14 @@ def test_a_switch_that_moved_while_the_main_loop_stalled_does_not_start_it_after
     with watching(BANK, events) as ground:
         ground.until(8)
         assert SCRIPT_MODE not in ground.flight["mode", 6.15:]
+    assert ground.script_texts() == ["Script started", "Script stopped: main loop stalled"]
+
+
+def test_the_arm_switch_ends_it_and_a_second_chance_does_not_start_it():
+    with watching(CLIMB, [*START, sticks(6.5, arm=1000), sticks(6.8, arm=2000)]) as ground:
+        ground.until(7.5)
+        assert SCRIPT_MODE not in ground.flight["mode", 6.6:] and ground.flight["armed"][-1]
+    assert "Script stopped: disarmed" in ground.script_texts()
 
 
 def test_it_ends_with_the_barometer():

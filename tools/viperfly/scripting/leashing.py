@@ -19,6 +19,8 @@ _SLEEPS_PER_S = {
 }
 _SILENT_LOOPS = ("sum", "min", "max", "any", "all")  # over a range they need no memory, and so may not end
 
+_DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
+
 _Place = tuple[int, int]  # line and column
 _Edit = tuple[_Place, _Place, str]  # what takes the place of the text between two places
 
@@ -65,14 +67,16 @@ def _edits_of(node: ast.AST, names: dict[str, str]) -> Iterator[_Edit]:
     match node:
         case ast.While(test) | ast.Lambda(body=test):
             yield from _checked(test)
+        case ast.For(iter=numbers) if all(isinstance(each, _DEFINITIONS) for each in node.body):
+            yield from _checked_items(numbers)
         case ast.FunctionDef() | ast.AsyncFunctionDef() | ast.For() | ast.AsyncFor() | ast.ExceptHandler():
             yield from _checked_block(node.body)
-        case ast.comprehension(ifs=[test, *_]):
-            yield from _checked(test)
         case ast.ListComp(item) | ast.SetComp(item) | ast.GeneratorExp(item) | ast.DictComp(item):
-            yield from _checked(item)
+            nexts = [*(loop.iter for loop in node.generators[1:]), item]
+            for loop, following in zip(node.generators, nexts, strict=True):
+                yield from _checked(loop.ifs[0] if loop.ifs else following)
         case ast.Call(ast.Name(name), [ast.Call(ast.Name("range")) as numbers]) if name in _SILENT_LOOPS:
-            yield from _around(numbers, f"({_check(numbers)} or _ for _ in ", ")")
+            yield from _checked_items(numbers)
         case ast.Call(function, [duration]) if not isinstance(duration, ast.Starred):
             first, dot, rest = ast.unparse(function).partition(".")
             if per_s := _SLEEPS_PER_S.get(names.get(first, "") + dot + rest):
@@ -81,23 +85,25 @@ def _edits_of(node: ast.AST, names: dict[str, str]) -> Iterator[_Edit]:
 
 def _checked_block(block: list[ast.stmt]) -> Iterator[_Edit]:
     """Before its first statement. One that has a block of its own can have nothing before it on its line."""
-    match [statement for statement in block if not _only_defines(statement)]:
+    working = [statement for statement in block if not isinstance(statement, _DEFINITIONS)]
+    match working[1:] if len(working) > 1 and _is_docstring(working[0]) else working:
         case [ast.If(first) | ast.With([ast.withitem(first), *_]), *_]:
             yield from _checked(first)
         case [ast.For(iter=first) | ast.AsyncFor(iter=first) | ast.AsyncWith([ast.withitem(first), *_]), *_]:
             yield from _checked(first)
         case [ast.Try(body), *_]:
             yield from _checked_block(body)
-        case [ast.While(), *_]:
-            pass  # it has one already
+        case [ast.While() | ast.Match() | ast.TryStar(), *_]:
+            pass  # the first has one already, and MicroPython refuses the others
         case [simple, *_]:
             yield _start(simple), _start(simple), f"{_check(simple)}; "
 
 
-def _only_defines(statement: ast.stmt) -> bool:
-    is_docstring = isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant)
-    is_text = is_docstring and isinstance(statement.value.value, str)  # type: ignore[attr-defined]
-    return is_text or isinstance(statement, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef)
+def _is_docstring(statement: ast.stmt) -> bool:
+    match statement:
+        case ast.Expr(ast.Constant(str())):
+            return True
+    return False
 
 
 def _marked_returns(parent: ast.AST) -> Iterator[_Edit]:
@@ -114,6 +120,10 @@ def _check(node: ast.stmt | ast.expr) -> str:
 
 def _checked(value: ast.expr) -> Iterator[_Edit]:
     return _around(value, f"({_check(value)} or (", "))")
+
+
+def _checked_items(items: ast.expr) -> Iterator[_Edit]:
+    return _around(items, f"({_check(items)} or _ for _ in (", "))")
 
 
 def _around(value: ast.expr, before: str, after: str) -> Iterator[_Edit]:

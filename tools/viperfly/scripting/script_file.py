@@ -57,6 +57,13 @@ def _decode(content: bytes, path: Path) -> str:
 
 def compile_text(text: str, name: str = "script.py") -> Script:
     """Raises UserError, with `name` and the line."""
+    try:
+        return _compile(text, name)
+    except (RecursionError, MemoryError):
+        raise UserError(f"{name} is nested too deeply") from None
+
+
+def _compile(text: str, name: str) -> Script:
     tree = _parse(text, name)
     fly = checks.find_fly(tree)
     if not fly:
@@ -84,8 +91,6 @@ def _parse(text: str, name: str) -> ast.Module:
         raise UserError(
             f"{name}:{error.lineno or 1}: {type(error).__name__}: {printable(error.msg)}"
         ) from None
-    except (RecursionError, MemoryError):
-        raise UserError(f"{name} is nested too deeply") from None
     return tree
 
 

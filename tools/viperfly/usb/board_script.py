@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Mapping
 
 from viperfly.compiler.source import known_in
-from viperfly.scripting.script_file import MARK, BOARD_FILE
+from viperfly.scripting.script_file import BOARD_FILE, MARK
 from viperfly.usb.changes import Entry
 from viperfly.usb.repl import Board, BoardError
 
