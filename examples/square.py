@@ -4,9 +4,10 @@
 async def fly(craft):
     await craft.climb_to(4)
     for heading in 90, 180, 270, 0:
-        for pitch in -8, 8:  # nose down to speed up, then nose up to stop
-            craft.steer(pitch_deg=pitch)
-            await craft.wait(1.5 if pitch < 0 else 1)
+        craft.steer(pitch_deg=-15)  # nose down: speed up
+        await craft.wait(1.5)
+        craft.steer(pitch_deg=15)  # nose up: stop
+        await craft.wait(0.9)
         craft.steer()
         await craft.turn_to(heading)
     craft.say("square flown")

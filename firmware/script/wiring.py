@@ -23,5 +23,6 @@ def add_script(
     bulletin = Bulletin(main_loop.journal)
     runner = Runner(telemetry.status, bulletin, lambda: ScriptCraft(telemetry, bulletin, bus, board))
     main_loop.fast_tasks.append(runner.poll)
+    main_loop.slow_tasks.append(runner.poll)  # or on a busy link its steps would come at under 50 Hz
     if radio:
         radio.bulletin = bulletin

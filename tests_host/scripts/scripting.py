@@ -54,10 +54,10 @@ class Watcher(Station):
 
 
 @contextlib.contextmanager
-def watching(text, events=START, engine="host", document=None, seed=1, flash=None, **parameters):
+def watching(text, events=START, engine="host", document=None, resets=0, flash=None, **parameters):
     stored = {"MODE_HIGH": 4} | ({"LOOP_RATE_HZ": 250} if engine == "host" else {}) | parameters
     plan = scenario.parse({"duration": 600, "event": events, "parameters": stored, **(document or {})})
     plan = dataclasses.replace(plan, script=text and compiled(text))
-    with Simulation(plan, engine, seed=seed, flash=flash, checked=True) as simulation:
+    with Simulation(plan, engine, flash=flash, checked=True) as simulation:
         yield Watcher(simulation)
-        assert not simulation.world.mcu.resets and "Fault" not in simulation.console
+        assert len(simulation.world.mcu.resets) == resets and "Fault" not in simulation.console

@@ -139,7 +139,7 @@ def test_no_runaway_outlasts_its_run_or_spoils_the_next(engine):
                 if any(re.match("Script (line|fin)", text) for text in ground.texts()[heard:]):
                     break
             texts = [text for text in ground.texts()[heard:] if text.startswith("Script")]
-            assert texts[0] == "Script started" and re.match(f"Script {told}", texts[1]), (kind, texts)
+            assert re.match(f"Script started;Script {told}", ";".join(texts)), (kind, texts)
             switch["mode"] = 1500
             ground.listen(0.1)
         assert ground.texts()[-2] == "60"  # its globals are new, and the heap is free again

@@ -179,9 +179,9 @@ def test_a_report_has_the_time_at_which_it_was_made_and_the_latest_value():
 
 def test_a_reset_within_a_step_is_not_the_scripts_to_catch():
     script = "import machine\n" + as_fly("try:\n    machine.reset()\nexcept:\n    await craft.wait(100)")
-    with pytest.raises(AssertionError, match="resets"), watching(script) as ground:
+    with watching(script, resets=1) as ground:
         ground.until(7)
-    assert len(ground.world.mcu.resets) == 1 and np.all(ground.flight["pulses", 6:] == 1000)
+    assert np.all(ground.flight["pulses", 6:] == 1000)
 
 
 @pytest.mark.m4
