@@ -124,6 +124,9 @@ class Runner:
             self._let_go()
             self.bulletin.flush_texts()
             self._tell(status[SCRIPT], self._outcome)
+        except MemoryError:  # what it raised may hold all that it made
+            self._outcome = None
+            self.bulletin.journal.warn("Script stopped: out of memory")
         finally:
             self._started, self._outcome = False, None
             for slot in range(SCRIPT_ROLL, SCRIPT_CLIMB_MM_S + 1):

@@ -62,7 +62,7 @@ def test_a_bad_script_is_flown_through_to_a_failsafe_landing(kind, engine):
 STUBBORN = """
 import gc, sys, time
 from time import sleep_ms as pause
-held = []
+held = [0]
 class Odd(Exception):
     def __str__(self):
         while True: pass
@@ -79,7 +79,7 @@ async def dive(craft):
     await dive(craft)
 async def hoard(craft):
     try:
-        while True: held.append(bytearray(40))
+        while True: held[0] = held[0], bytearray(40)
     except MemoryError:
         pass
     while True: await craft.wait()
@@ -105,7 +105,7 @@ async def fly(craft):
     if kind == 11: (lambda f: f(f))(lambda f: f(f))
     if kind == 12: craft.altitude_m = 3
     if kind == 13: await craft.climb_to(float("nan"))
-    if kind == 14: craft.say(len(held) + len([bytearray(200) for _ in range(60)]))
+    if kind == 14: craft.say(held[0] + len([bytearray(200) for _ in range(60)]))
 """
 TOLD = (
     "line 10: no await for 0.3 s",

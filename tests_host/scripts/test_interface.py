@@ -99,7 +99,9 @@ def test_steps_come_at_50_hz_or_more(engine, faults):
     )
     with watching(script, [*START, *({"t": 5, "fault": name} for name in faults)], engine) as ground:
         ground.simulation.run_until(7.3)
-        assert int(re.search(r"steps (\d+)", ground.simulation.console)[1]) >= 75
+        rate_hz = int(re.search(r"steps (\d+)", ground.simulation.console)[1]) / 1.5
+    print(f"{rate_hz:.0f} steps a second on {engine}, {faults}")
+    assert rate_hz >= 50
 
 
 def test_its_parameters_outlast_a_reboot_and_the_recorder_knows_its_mode(tmp_path):
