@@ -32,6 +32,14 @@ class Leash:
         if stack_use() > _DEEPEST_STACK_BYTES:
             raise RuntimeError("recursion too deep")
 
+    def allow_printing(self, line: int, value: object) -> object:
+        """MicroPython would follow a list that holds itself to the very end of the stack."""
+        if isinstance(value, (list, tuple, set, dict)):
+            self.check(line)
+            for part in value.items() if isinstance(value, dict) else value:
+                self.allow_printing(line, part)
+        return value
+
     def allow_sleep(self, line: int, per_s: int, duration: float) -> float:
         self.check(line)
         if duration * 1000 >= SCRIPT_LONGEST_SILENCE_MS * per_s:

@@ -6,7 +6,7 @@ It is read once, at the start: in flight, a read from the Feather's filesystem w
 import struct
 import sys
 from binascii import crc32
-from io import BytesIO, StringIO
+from io import BytesIO, IOBase
 
 import vfs
 
@@ -20,7 +20,27 @@ _PATH = const("viperfly.script")
 _MARK = const(b"VFSC\x01\x00\x00\x00")  # magic, version, spare
 _MOUNT_POINT = const("/script")
 _REGULAR_FILE = const(0x8000)
-_IN_TRACEBACK = const('"script", line ')
+_IN_TRACEBACK = const(b'  File "script", line ')
+
+
+class _Traceback(IOBase):
+    """Reads one as it is printed. That of a recursion would need a large hole in the heap."""
+
+    line = 0
+    _row = b""
+
+    def write(self, piece: bytearray) -> int:
+        row = self._row + piece
+        if not (row.startswith(b"Traceback") or row.startswith(b"  ")):
+            raise EOFError  # the exception's own text follows, and may be anything
+        if row.endswith(b"\n"):
+            if row.startswith(_IN_TRACEBACK):
+                self.line = (
+                    int(row.split(b",")[1].split()[1]) - 1
+                )  # the compiler puts a line before the first
+            row = b""
+        self._row = row
+        return len(piece)
 
 
 class StoredScript:
@@ -50,13 +70,12 @@ class StoredScript:
 
     def line_of(self, error: BaseException) -> int:
         """The script's innermost; 0 if there was no memory for a traceback."""
-        printed = StringIO()
+        printed = _Traceback()
         try:
             sys.print_exception(error, printed)
-        except BaseException:  # its text comes last, and may be anything
+        except EOFError:
             pass
-        _, found, rest = printed.getvalue().rpartition(_IN_TRACEBACK)
-        return int(rest.partition(",")[0]) - 1 if found else 0  # the compiler puts a line before the first
+        return printed.line
 
     # To `import`, it is a filesystem that holds one file.
 

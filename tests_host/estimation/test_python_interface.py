@@ -81,7 +81,9 @@ def test_readings_in_other_units_get_a_warning(gyro, accel, unit):
 
 def test_the_readme_s_lines_run_with_numpy_alone(tmp_path):
     (lines,) = re.findall(
-        "```python\n(.*?)```", (Path(__file__).parents[2] / "README.md").read_text(), re.DOTALL
+        "```python\n(from viperfly.attitude .*?)```",
+        (Path(__file__).parents[2] / "README.md").read_text(),
+        re.DOTALL,
     )
     program = f"""import sys
 before = set(sys.modules)

@@ -101,11 +101,13 @@ async def fly(craft):
     if kind == 7: await leak(craft)
     if kind == 8: sys.exit()
     if kind == 9: raise KeyboardInterrupt
-    if kind == 10: raise Odd(held)
+    if kind == 10: held[0] = held; raise Odd(held)
     if kind == 11: (lambda f: f(f))(lambda f: f(f))
     if kind == 12: craft.altitude_m = 3
     if kind == 13: await craft.climb_to(float("nan"))
-    if kind == 14: craft.say(held[0] + len([bytearray(200) for _ in range(60)]))
+    if kind == 14: loop = {}; loop[0] = [loop]; craft.say(loop)
+    if kind == 15: loop = []; loop.append(loop); f"{loop}"
+    if kind == 16: craft.say(held[0] + len([bytearray(200) for _ in range(60)]))
 """
 TOLD = (
     "line 10: no await for 0.3 s",
@@ -122,7 +124,9 @@ TOLD = (
     "line 43: RuntimeError: recursion too deep",
     "line 44: AttributeError",
     "line 45: ValueError: asked for NaN",
-    "finished at line 46",
+    "line 46: RuntimeError: recursion too deep",
+    "line 47: RuntimeError: recursion too deep",
+    "finished at line 48",
 )
 
 

@@ -85,12 +85,16 @@ class Leash:
     """Lets so many checks pass."""
 
     def __init__(self, checks_left):
-        self.checks_left = checks_left
+        self.checks_left, self.printed = checks_left, []
 
     def check(self, line):
         self.checks_left -= 1
         if self.checks_left < 0:
             raise KeyboardInterrupt(line)
+
+    def allow_printing(self, line, value):
+        self.printed.append(value)
+        return value
 
     def allow_sleep(self, line, per_s, duration):
         raise KeyboardInterrupt(line, duration / per_s)
@@ -143,6 +147,16 @@ def test_the_leash_changes_no_result_and_no_line(monkeypatch):
     script, leash = compiled(AWKWARD), Leash(1000)
     assert run(script.leashed, leash, monkeypatch) == run(script.source, leash, monkeypatch)
     assert leash.checks_left < 970 and leash.return_line == 30
+
+
+def test_what_is_to_be_printed_is_looked_at_first(monkeypatch):
+    body = """
+        a, b = [1], (2,)
+        return str(a), repr(*b), "%s%s" % (a, b), "{}".format(a + a), f"{b} {b[0]:3}" "!", str(x for x in a)[:4]
+    """
+    script, leash = compiled(as_fly(body)), Leash(9)
+    assert run(script.leashed, leash, monkeypatch) == run(script.source, leash, monkeypatch)
+    assert leash.printed == [[1], (2,), ([1], (2,)), [1, 1], ((2,),)]
 
 
 @pytest.mark.parametrize(

@@ -31,7 +31,7 @@ from viperfly.sim.scenario import Event, Scenario, as_text
 from viperfly.sim.simulation import ENGINES, PLANTS, Simulation
 
 FAILURES = Path("build/flights")
-_READY_S = {"host": 2.4, "m4": 2.65}  # to arm; on m4 the start takes its true time
+_READY_S = {"host": 2.4, "m4": 2.55}  # to arm, before any fault; on m4 the start takes its true time
 _HOVERS = (0.15, 0.7)
 _HEAVIEST_ON_A_LOW_BATTERY = 0.5  # hover throttle
 # Each with the longest that it may last; None goes on to the end.

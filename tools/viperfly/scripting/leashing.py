@@ -18,7 +18,7 @@ _SLEEPS_PER_S = {
     "pyb.udelay": 1_000_000,
 }
 _SILENT_LOOPS = ("sum", "min", "max", "any", "all")  # over a range they need no memory, and so may not end
-
+_PRINTERS = ("print", "str", "repr", "format", "dumps", "say")
 _DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 
 _Place = tuple[int, int]  # line and column
@@ -53,6 +53,7 @@ def _imported_names(tree: ast.Module) -> dict[str, str]:
 def _edits(node: ast.AST, names: dict[str, str]) -> Iterator[_Edit]:
     """In the order in which those at one place must stand."""
     if isinstance(node, ast.JoinedStr):  # the parser's places within it are not to be trusted
+        yield from _checked_fields(node)
         return
     if isinstance(node, ast.ImportFrom) and is_for_editors(node):
         yield _start(node), _end(node), "pass"
@@ -77,6 +78,11 @@ def _edits_of(node: ast.AST, names: dict[str, str]) -> Iterator[_Edit]:
                 yield from _checked(loop.ifs[0] if loop.ifs else following)
         case ast.Call(ast.Name(name), [ast.Call(ast.Name("range")) as numbers]) if name in _SILENT_LOOPS:
             yield from _checked_items(numbers)
+        case ast.Call(ast.Name(name) | ast.Attribute(attr=name), values) if name in _PRINTERS:
+            for value in values:
+                yield from _checked_printing(value.value if isinstance(value, ast.Starred) else value)
+        case ast.BinOp(ast.Constant(str()), ast.Mod(), value):
+            yield from _checked_printing(value)
         case ast.Call(function, [duration]) if not isinstance(duration, ast.Starred):
             first, dot, rest = ast.unparse(function).partition(".")
             if per_s := _SLEEPS_PER_S.get(names.get(first, "") + dot + rest):
@@ -124,6 +130,20 @@ def _checked(value: ast.expr) -> Iterator[_Edit]:
 
 def _checked_items(items: ast.expr) -> Iterator[_Edit]:
     return _around(items, f"({_check(items)} or _ for _ in (", "))")
+
+
+def _checked_printing(value: ast.expr) -> Iterator[_Edit]:
+    if not isinstance(value, ast.Constant | ast.JoinedStr | ast.GeneratorExp):
+        yield from _around(value, f"{_LEASH}.allow_printing({value.lineno}, (", "))")
+
+
+def _checked_fields(text: ast.JoinedStr) -> Iterator[_Edit]:
+    """Of an f-string: those that are mere names, and so can be read twice."""
+    fields = [
+        part.value for part in text.values if isinstance(part, ast.FormattedValue) and not part.format_spec
+    ]
+    if names := "".join(f"{field.id}, " for field in fields if isinstance(field, ast.Name)):
+        yield from _around(text, f"({_LEASH}.allow_printing({text.lineno}, ({names})) and (", "))")
 
 
 def _around(value: ast.expr, before: str, after: str) -> Iterator[_Edit]:

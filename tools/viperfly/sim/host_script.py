@@ -22,8 +22,7 @@ from viperfly.scripting.script_file import BOARD_FILE, MODULE, Script
 from viperfly.sim.clock import US, Clock
 
 _CHECK_NS = 40 * US
-_STACK_BYTES_AT_START = 2000
-_FRAME_BYTES = 250
+_FRAME_BYTES = 200
 _HEAP_BYTES = 26_000
 _BLOCK_BYTES = 16
 _CONTAINERS = (list, tuple, set, frozenset, dict, deque)
@@ -81,7 +80,7 @@ class HostScript:
             self._checks_to_skip = 1 + len(sizes) // 4  # so that weighing costs the same for any script
             if sum(sizes) > _HEAP_BYTES:
                 raise MemoryError
-        return _STACK_BYTES_AT_START + _FRAME_BYTES * sum(1 for _ in _frames())
+        return _FRAME_BYTES * sum(1 for _ in traceback.walk_stack(sys._getframe()))
 
     def _sizes(self) -> Iterator[int]:
         """Of all that the script holds, as the board would keep it."""
