@@ -85,6 +85,25 @@ def test_a_blank_board_is_flashed_and_hovered_and_then_flies_the_demo():
 
 
 @pytest.mark.m4
+def test_the_manual_leads_from_an_empty_file_to_a_flown_script():
+    manual = (Path(__file__).parents[2] / "docs" / "scripts.md").read_text().partition("## The craft")[0]
+    Path("hello.py").write_text(re.search("```python\n(.*?)```", manual, re.DOTALL)[1])
+    commands = re.findall(r"^viperfly (.* board\.bin\.usb.*)", manual, re.MULTILINE)
+    arming, *steps = re.findall(r"^\| `(.*?)` \| `(.*?)`", manual, re.MULTILINE)
+    assert len(commands) == 2 and len(steps) == 5 and arming[0] == "mode 1500 arm 2000"
+    with started("emulate", "board.bin", "--serve", 0) as process:
+        desk = Desk(process)
+        for command in commands:
+            run(*command.split()).success()
+        desk.arm()
+        for typed, awaited in steps:
+            desk.type(typed)
+            desk.read_until(re.escape(awaited))
+        desk.type("quit")
+        assert finish(process).status == 0
+
+
+@pytest.mark.m4
 def test_a_file_that_is_something_else_or_in_use_is_left_alone(capsys):
     def refusal():
         return Outcome(cli.main(["emulate", "notes.txt", "--serve", "0"]), *capsys.readouterr()).refusal()
