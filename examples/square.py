@@ -3,11 +3,11 @@
 
 async def fly(craft):
     await craft.climb_to(4)
-    for heading in 90, 180, 270, 0:
+    for _ in range(4):
         craft.steer(pitch_deg=-15)  # nose down: speed up
         await craft.wait(1.5)
         craft.steer(pitch_deg=15)  # nose up: stop
         await craft.wait(0.9)
         craft.steer()
-        await craft.turn_to(heading)
+        await craft.turn_to(craft.heading_deg + 90)
     craft.say("square flown")

@@ -65,7 +65,7 @@ class Settings:
         if armed and not in_flight:
             return "not while armed"
 
-        if armed:
+        if armed and not name.startswith(b"SCRIPT_"):  # a script reads its own, and easing would slow it
             self.before_change_in_flight(name)
             self._eased.setdefault(name, parameters[name])
             self._steps = _EASING_STEPS

@@ -152,7 +152,8 @@ def test_the_leash_changes_no_result_and_no_line(monkeypatch):
 def test_what_is_to_be_printed_is_looked_at_first(monkeypatch):
     body = """
         a, b = [1], (2,)
-        return str(a), repr(*b), "%s%s" % (a, b), "{}".format(a + a), f"{b} {b[0]:3}" "!", str(x for x in a)[:4]
+        return str(a), repr(*b), "%s%s" % (a, b), "{}".format(a + a), f"{b} {b[0]:3}" "!", \\
+            len(str(_ for _ in a)) > 0
     """
     script, leash = compiled(as_fly(body)), Leash(9)
     assert run(script.leashed, leash, monkeypatch) == run(script.source, leash, monkeypatch)
@@ -185,7 +186,7 @@ def test_it_only_adds_to_the_lines_of_any_python(module):
         "[y for x in range(10**12) for y in ()]",
         "any(x < 0 for x in range(10**12))",
         "max(range(10**12))",
-        "class Endless:\n    def __iter__(self): return self\n    def __next__(self): return 1\nsum(Endless())",
+        "class Ones:\n    def __iter__(self): return self\n    def __next__(self): return 1\nsum(Ones())",
         "tree = lambda n: n and tree(n - 1) + tree(n - 1)\ntree(60)",
         "import time as clock\nclock.sleep(9)",
         "from time import sleep as nap\nnap(9)",

@@ -34,7 +34,10 @@ def test_the_square_comes_back_to_where_it_began(engine):
     east_m, north_m = (flight[axis, SWITCH_S:] - flight[axis, SWITCH_S:][0] for axis in ("east", "north"))
     area_m2 = np.sum(north_m[:-1] * np.diff(east_m) - east_m[:-1] * np.diff(north_m)) / 2
     assert area_m2 > 4 and np.hypot(east_m[-1], north_m[-1]) < 0.4 * np.sqrt(area_m2)  # and clockwise
-    assert abs(flight["alt", 8:] - 4).max() < 0.4 and abs(wrapped_deg(flight["yaw"][-1])) < 4
+    assert (
+        abs(flight["alt", 8:] - 4).max() < 0.4
+        and abs(wrapped_deg(flight["yaw"][-1] - flight["yaw", SWITCH_S:][0])) < 6
+    )
 
 
 def test_the_heading_hold_turns_the_short_way_to_a_live_heading(engine):

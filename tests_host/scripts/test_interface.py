@@ -104,6 +104,25 @@ def test_steps_come_at_50_hz_or_more(engine, faults):
     assert rate_hz >= 50
 
 
+@pytest.mark.m4
+def test_tuning_it_does_not_slow_it():
+    script = as_fly(
+        """
+        while not craft.parameter(1):
+            await craft.wait(0)
+        start_s = craft.time_s
+        for _ in range(50):
+            await craft.wait(0)
+        craft.report("took_s", craft.time_s - start_s)
+        """
+    )
+    with watching(script, engine="m4") as ground:
+        ground.until(5.7)
+        ground.set("SCRIPT_1", 1)
+        ground.until(6.9)
+    assert ground.reports("took_s")[0] < 0.8
+
+
 def test_its_parameters_outlast_a_reboot_and_the_recorder_knows_its_mode(tmp_path):
     script = as_fly("craft.say(craft.parameter(6))\nawait craft.wait(100)")
     with watching(script, [*START, sticks(6.5, arm=1000)]) as ground:

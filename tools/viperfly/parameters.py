@@ -31,7 +31,9 @@ class Parameter:
         if self.kind != "real" and value % 1:
             raise UserError(f"{self.name} must be a whole number, not {value:g}")
         if self.kind == "doubling" and math.log2(value / self.lowest) % 1:
-            raise UserError(f"{self.name} must be {self.lowest:g} times a power of two, not {value:g}")
+            doublings = range(round(math.log2(self.highest / self.lowest)))
+            lower = ", ".join(f"{self.lowest * 2**times:g}" for times in doublings)
+            raise UserError(f"{self.name} must be {lower} or {self.highest:g}, not {value:g}")
         return value
 
 
