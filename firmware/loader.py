@@ -159,7 +159,8 @@ class Program:
         sys.modules[name] = module
         package, _, leaf = name.rpartition(".")
         if package:
-            sys.modules[package].__path__ = ""  # so `from package import` finds it, with no second table
+            # With a path, `from package import` finds it in `sys.modules`, and no second table is needed.
+            sys.modules[package].__path__ = ""  # type: ignore[assignment]
             known_names = _count_names()
             hasattr(module, leaf)  # makes a name of it now, or the first `import` would, on the heap
             _move_names(known_names, self._names_from(name_at))

@@ -26,18 +26,20 @@ def test_the_readme_has_the_shortest():
     assert shortest[shortest.index("async def") :] in (onboard.ROOT / "README.md").read_text()
 
 
-def test_the_square_comes_back_to_where_it_began(engine):
+def test_the_square_has_four_like_legs_at_right_angles(engine):
     with watching(example("square"), engine=engine, LOOP_RATE_HZ=250) as ground:
         ground.until(26)
         flight = ground.flight
     assert ground.script_texts()[:2] == ["Script started", "square flown"]
-    east_m, north_m = (flight[axis, SWITCH_S:] - flight[axis, SWITCH_S:][0] for axis in ("east", "north"))
-    area_m2 = np.sum(north_m[:-1] * np.diff(east_m) - east_m[:-1] * np.diff(north_m)) / 2
-    assert area_m2 > 4 and np.hypot(east_m[-1], north_m[-1]) < 0.4 * np.sqrt(area_m2)  # and clockwise
-    assert (
-        abs(flight["alt", 8:] - 4).max() < 0.4
-        and abs(wrapped_deg(flight["yaw"][-1] - flight["yaw", SWITCH_S:][0])) < 6
-    )
+    starts_s = flight["t"][1:][np.diff((flight["pitch_sp"] < -14).astype(int)) > 0]
+    legs = [
+        [np.diff(flight[axis, at : at + 2.4][[0, -1]])[0] for axis in ("east", "north")] for at in starts_s
+    ]
+    courses_deg = np.degrees([np.arctan2(*leg) for leg in legs])
+    assert wrapped_deg(np.diff(courses_deg)) == pytest.approx([90] * 3, abs=15)
+    assert [np.hypot(*leg) for leg in legs] == pytest.approx([3.7] * 4, abs=1)
+    assert abs(flight["alt", 8:] - 4).max() < 0.4
+    assert abs(wrapped_deg(flight["yaw"][-1] - flight["yaw", SWITCH_S:][0])) < 6
 
 
 def test_the_heading_hold_turns_the_short_way_to_a_live_heading(engine):

@@ -33,7 +33,8 @@ class Parameter:
         if self.kind == "doubling" and math.log2(value / self.lowest) % 1:
             doublings = range(round(math.log2(self.highest / self.lowest)))
             lower = ", ".join(f"{self.lowest * 2**times:g}" for times in doublings)
-            raise UserError(f"{self.name} must be {lower} or {self.highest:g}, not {value:g}")
+            choices = f"{self.lowest:g} times a power of two ({lower} or {self.highest:g})"
+            raise UserError(f"{self.name} must be {choices}, not {value:g}")
         return value
 
 

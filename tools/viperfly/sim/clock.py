@@ -49,8 +49,12 @@ class Clock:
     def unwind(self, signal: type[BaseException]) -> NoReturn:
         """Raise it, and again from every wait until `unwinding` is cleared: a script may catch anything."""
         self.unwinding = signal
-        self.at(self.now_ns, lambda: self.unwinding and self.unwind(self.unwinding))
+        self.at(self.now_ns, self._unwind_again)
         raise signal
+
+    def _unwind_again(self) -> None:
+        if self.unwinding:
+            self.unwind(self.unwinding)
 
     def request(self, interrupt: Interrupt) -> bool:
         """False if it was still pending: the two requests have merged."""
