@@ -35,9 +35,8 @@ class _Traceback(IOBase):
             raise EOFError  # the exception's own text follows, and may be anything
         if row.endswith(b"\n"):
             if row.startswith(_IN_TRACEBACK):
-                self.line = (
-                    int(row.split(b",")[1].split()[1]) - 1
-                )  # the compiler puts a line before the first
+                number, _, _ = row[len(_IN_TRACEBACK) :].partition(b",")
+                self.line = int(number) - 1  # the compiler puts a line before the first
             row = b""
         self._row = row
         return len(piece)
