@@ -59,9 +59,9 @@ def test_no_mode_goes_under_a_wrong_name(ardu, numbers, shown):
 def test_each_question_gets_its_answer_at_once(engine):
     with station(engine, start_s=1.5) as ground:
         result, (mode,) = modes(ground, 3)
-        assert (result, mode.mode_index, mode.number_modes, mode.mode_name) == (ACCEPTED, 3, 4, "Rate")
+        assert (result, mode.mode_index, mode.number_modes, mode.mode_name) == (ACCEPTED, 3, 5, "Rate")
         assert mode.properties == mav.MAV_MODE_PROPERTY_NOT_USER_SELECTABLE
-        assert modes(ground, 5) == (mav.MAV_RESULT_DENIED, [])
+        assert modes(ground, 6) == (mav.MAV_RESULT_DENIED, [])
 
         start = len(ground.heard)
         ground.mav.ping_send(2**60 + 1, 7, 0, 0)

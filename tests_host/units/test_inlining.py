@@ -73,7 +73,7 @@ def traced_run(monkeypatch, expanded, run):
 def eventful_flight():
     story = (
         table("parameters", RC_FROZEN_S=5),
-        fault(1, "radio-flood", 0.3),
+        fault(1, "radio-flood", 0.3) + fault(3.2, "main-stall", 0.4),
         TAKE_OFF,
         sticks(4.9, roll=1900, yaw=1700)
         + sticks(5.3, mode=2000, roll=1600)
