@@ -223,11 +223,11 @@ def test_a_scripts_reports_are_drawn_while_its_parameters_are_tuned(chromium, tm
     )
     with tuning("--sim", "--script", str(script)) as port:
         page = Page(chromium, port)
+        page.shows("state", "ARMED · script")
         page.control("Raise SCRIPT_1").click()
         page.shows("report_twice", "0.2")
         page.until(lambda: page.peaks("report_twice") == [0.2, 0.2])
         page.shows("report__b_", "nan")
-        page.shows("state", "ARMED · script")
         page.press("start again")
         page.until(lambda: page.named("notes").text.count("hello") == 2)
         chromium.get("about:blank")
