@@ -8,12 +8,13 @@ import pytest
 from usb_bench import DISK, Bench, Outcome, files_in, firmware, flash_holding, skip_stalls
 
 from viperfly import build, cli, onboard
+from viperfly.scripting import script_file
 from viperfly.scripting.script_file import BOARD_FILE, LARGEST_BYTES, compile_text
 from viperfly.sim.chip import flash as chip_flash
 from viperfly.sim.chip.mcu import HARD_RESET
 from viperfly.sim.scenario import Scenario
 from viperfly.sim.simulation import Simulation
-from viperfly.usb import board_script, image_cache, program, repl
+from viperfly.usb import image_cache, program, repl
 
 SOURCE = "async def fly(craft):\n    craft.say({!r})\n"
 LARGE = SOURCE.format(random.Random(1).randbytes(LARGEST_BYTES // 2 - 100).hex())
@@ -44,10 +45,10 @@ def test_a_mistake_is_reported_before_the_port_is_opened(capsys):
 
 
 def test_no_part_of_a_script_passes_for_a_whole_one():
-    assert board_script.flaw(OLD) is None
-    assert {board_script.flaw(OLD[:length]) for length in range(len(OLD))} == {"spoilt"}
-    assert board_script.flaw(OLD[:-1] + b"?") == "spoilt"
-    assert "format" in board_script.flaw(FOREIGN)
+    assert script_file.flaw(OLD) is None
+    assert {script_file.flaw(OLD[:length]) for length in range(len(OLD))} == {"spoilt"}
+    assert script_file.flaw(OLD[:-1] + b"?") == "spoilt"
+    assert "format" in script_file.flaw(FOREIGN)
 
 
 def test_the_image_is_built_again_only_after_an_edit_or_when_its_copy_is_torn(tmp_path, monkeypatch):

@@ -10,8 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from viperfly import onboard, reports
+from viperfly import reports
 from viperfly.estimation.output import save_plot
+from viperfly.parameters import SCRIPT_MODE
 
 _STYLES = {
     "": ("true", "black", "-"),
@@ -26,7 +27,6 @@ _STICKS = ("stick_roll", "stick_pitch", "stick_throttle", "stick_yaw")
 _GROUPS = {"motors (us)": _MOTORS, "sticks (-1 to 1)": _STICKS}
 COLUMNS = (*(name + suffix for name in _PANELS for suffix in _STYLES), *_MOTORS, "armed")
 MOST_REPORTS = 8
-_SCRIPT_MODE = onboard.load("firmware.tick.slots").SCRIPT_MODE
 
 
 def panels(columns: Mapping[str, NDArray[np.float64]]) -> list[str]:
@@ -79,7 +79,7 @@ def _shades(columns: Mapping[str, NDArray[np.float64]]) -> list[tuple[str, str, 
     """The meaning, the colour and the rows of each."""
     shades = [("grey while disarmed", "0.92", columns["armed"] < 1)] if "armed" in columns else []
     # A .tlog has a flag instead, since the numbers of its modes depend on a parameter.
-    steered = columns["mode"] == _SCRIPT_MODE if "mode" in columns else columns.get("scripted", 0) == 1
+    steered = columns["mode"] == SCRIPT_MODE if "mode" in columns else columns.get("scripted", 0) == 1
     return [*shades, ("green while the script steers", "#e2f4dc", steered)] if np.any(steered) else shades
 
 

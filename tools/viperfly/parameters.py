@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from viperfly import onboard
 from viperfly.errors import UserError, brief
 
+SCRIPT_MODE: int = onboard.load("firmware.tick.slots").SCRIPT_MODE  # in MODE_HIGH, and as the mode in logs
 _KINDS = ("real", "whole", "doubling")  # doubling: the lowest value times a power of two
 _CHANGES = ("flight", "ground", "reboot")
 

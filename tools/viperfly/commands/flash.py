@@ -55,7 +55,7 @@ def _script_news(arguments: argparse.Namespace, before: bytes | None, after: byt
         return "there was no script to remove" if before is None else "removed the script"
     if before is None:
         return None
-    if flaw := board_script.flaw(before):
+    if flaw := script_file.flaw(before):
         if after is None:
             return f"warning: the board's script was {flaw}, and is erased: give --script for a new one"
         return f"warning: the board's script is {flaw}, and will not run: give --script or --no-script"
@@ -67,6 +67,6 @@ def _advise_on_switch(board: repl.Board, script: bytes | None) -> None:
     if script is None and is_on_switch:
         command = board_script.switch_command(board.port, runs_script=False)
         print(f"{board_script.NOTHING_TO_RUN}. For rate mode:\n  {command}")
-    elif script and not board_script.flaw(script) and not is_on_switch:
+    elif script and not script_file.flaw(script) and not is_on_switch:
         command = board_script.switch_command(board.port, runs_script=True)
         print(f"{board_script.NOT_ON_SWITCH}. To give it the high position:\n  {command}")

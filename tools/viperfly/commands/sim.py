@@ -15,6 +15,7 @@ from tqdm import tqdm
 from viperfly import flight_plot, parameters
 from viperfly.errors import UserError, brief
 from viperfly.estimation.output import check_outputs
+from viperfly.parameters import SCRIPT_MODE
 from viperfly.scripting import script_file
 from viperfly.sim import log_writer, scenario
 from viperfly.sim.flight_log import Block
@@ -26,7 +27,6 @@ from viperfly.thinning import Thinned
 from viperfly.usb.board_file import board_source
 
 _BLOCK_S = 5  # of the log, held in memory at a time
-_SCRIPT_MODE = 4
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -91,9 +91,9 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.script:
         plan = dataclasses.replace(plan, script=script_file.load(arguments.script))
         inputs.append(arguments.script)
-        if plan.parameters.get("MODE_HIGH") != _SCRIPT_MODE:
+        if plan.parameters.get("MODE_HIGH") != SCRIPT_MODE:
             print(
-                f"warning: no switch runs the script without --set MODE_HIGH={_SCRIPT_MODE}", file=sys.stderr
+                f"warning: no switch runs the script without --set MODE_HIGH={SCRIPT_MODE}", file=sys.stderr
             )
     check_outputs(inputs, arguments.log, arguments.oled, plot=arguments.plot)
 

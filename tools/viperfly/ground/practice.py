@@ -7,7 +7,7 @@ import queue
 import threading
 from collections.abc import Callable, Iterator
 
-from viperfly import onboard
+from viperfly.parameters import SCRIPT_MODE
 from viperfly.rotation import from_angles
 from viperfly.scripting.script_file import Script
 from viperfly.sim.scenario import Scenario
@@ -20,7 +20,6 @@ _STEPS = [(axis, width_us) for axis in _CENTRED for width_us in (1750, 1250)]
 _STEP_S = 1.2
 _LOWEST_M, _HIGHEST_M = 3.0, 6.0
 _GLANCE_S = 0.1
-_SCRIPT_MODE = onboard.load("firmware.tick.slots").SCRIPT_MODE
 
 
 class Pilot:
@@ -90,7 +89,7 @@ def flying(should_hover: Callable[[], bool], script: Script | None = None) -> It
     """Runs it in real time, in a thread. Gives the port of its radio, and its pilot."""
     stop = threading.Event()
     ports: queue.Queue[int] = queue.Queue()
-    stored = {"BATT_DIVIDER": BATTERY_DIVIDER} | ({"MODE_HIGH": _SCRIPT_MODE} if script else {})
+    stored = {"BATT_DIVIDER": BATTERY_DIVIDER} | ({"MODE_HIGH": SCRIPT_MODE} if script else {})
     scenario = Scenario(math.inf, parameters=stored, script=script)
     with Simulation(scenario, logged=False) as simulation:
         pilot = Pilot(simulation, should_hover)

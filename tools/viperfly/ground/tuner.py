@@ -19,6 +19,7 @@ from viperfly.ground.link import Link, Refused, is_from_craft
 from viperfly.ground.port import Port
 from viperfly.ground.readings import Note, Readings
 from viperfly.ground.settings import Settings
+from viperfly.parameters import SCRIPT_MODE
 
 # The link cannot carry everything fast at once, so it goes to what is on view.
 TUNING = {"ATTITUDE": 25, "ATTITUDE_TARGET": 25, "VFR_HUD": 4, "RC_CHANNELS": 1, "SERVO_OUTPUT_RAW": 1}
@@ -30,7 +31,6 @@ _STREAM_STOPPED_S = 10.0
 _REOPEN_S = 1.0
 _CHECK_EVERY_S = 1.0
 _MODES = onboard.load("firmware.radio.modes").MODES
-_SCRIPT_MODE = onboard.load("firmware.tick.slots").SCRIPT_MODE
 _AILMENTS = {
     mavlink.MAV_SYS_STATUS_SENSOR_3D_GYRO: "gyro lost",
     mavlink.MAV_SYS_STATUS_SENSOR_RC_RECEIVER: "no RC link",
@@ -153,7 +153,7 @@ class Tuner:
     def has_script(self) -> bool:
         """As far as the ground can tell."""
         return bool(
-            self.restart_script or self.value("MODE_HIGH") == _SCRIPT_MODE or self.readings.reports()[0]
+            self.restart_script or self.value("MODE_HIGH") == SCRIPT_MODE or self.readings.reports()[0]
         )
 
     @property

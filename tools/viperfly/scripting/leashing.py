@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 from viperfly.scripting.checks import imports, is_for_editors, stock_name
 
-_LEASH = "_viperfly"
+LEASH = "_viperfly"
 _SLEEPS_PER_S = {
     "time.sleep": 1,
     "time.sleep_ms": 1000,
@@ -33,7 +33,7 @@ def leash(text: str, tree: ast.Module, fly: ast.AsyncFunctionDef) -> str:
         joined = lines[first - 1][:start] + new.encode() + lines[last - 1][end:]
         lines[first - 1 : last] = [joined + b"\n" * (last - first), *[b"\0"] * (last - first)]
     body = b"\n".join(line for line in lines if line != b"\0").decode()
-    return f"import {_LEASH}; {_LEASH}.return_line = {fly.end_lineno}\n{body}\n"
+    return f"import {LEASH}; {LEASH}.return_line = {fly.end_lineno}\n{body}\n"
 
 
 def _imported_names(tree: ast.Module) -> dict[str, str]:
@@ -86,7 +86,7 @@ def _edits_of(node: ast.AST, names: dict[str, str]) -> Iterator[_Edit]:
         case ast.Call(function, [duration]) if not isinstance(duration, ast.Starred):
             first, dot, rest = ast.unparse(function).partition(".")
             if per_s := _SLEEPS_PER_S.get(names.get(first, "") + dot + rest):
-                yield from _around(duration, f"{_LEASH}.allow_sleep({node.lineno}, {per_s}, (", "))")
+                yield from _around(duration, f"{LEASH}.allow_sleep({node.lineno}, {per_s}, (", "))")
 
 
 def _checked_block(block: list[ast.stmt]) -> Iterator[_Edit]:
@@ -115,13 +115,13 @@ def _is_docstring(statement: ast.stmt) -> bool:
 def _marked_returns(parent: ast.AST) -> Iterator[_Edit]:
     for node in ast.iter_child_nodes(parent):
         if isinstance(node, ast.Return):
-            yield _start(node), _start(node), f"{_LEASH}.return_line = {node.lineno}; "
+            yield _start(node), _start(node), f"{LEASH}.return_line = {node.lineno}; "
         elif not isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef):
             yield from _marked_returns(node)
 
 
 def _check(node: ast.stmt | ast.expr) -> str:
-    return f"{_LEASH}.check({node.lineno})"
+    return f"{LEASH}.check({node.lineno})"
 
 
 def _checked(value: ast.expr) -> Iterator[_Edit]:
@@ -134,7 +134,7 @@ def _checked_items(items: ast.expr) -> Iterator[_Edit]:
 
 def _checked_printing(value: ast.expr) -> Iterator[_Edit]:
     if not isinstance(value, ast.Constant | ast.JoinedStr | ast.GeneratorExp):
-        yield from _around(value, f"{_LEASH}.allow_printing({value.lineno}, (", "))")
+        yield from _around(value, f"{LEASH}.allow_printing({value.lineno}, (", "))")
 
 
 def _checked_fields(text: ast.JoinedStr) -> Iterator[_Edit]:
@@ -143,7 +143,7 @@ def _checked_fields(text: ast.JoinedStr) -> Iterator[_Edit]:
         part.value for part in text.values if isinstance(part, ast.FormattedValue) and not part.format_spec
     ]
     if names := "".join(f"{field.id}, " for field in fields if isinstance(field, ast.Name)):
-        yield from _around(text, f"({_LEASH}.allow_printing({text.lineno}, ({names})) and (", "))")
+        yield from _around(text, f"({LEASH}.allow_printing({text.lineno}, ({names})) and (", "))")
 
 
 def _around(value: ast.expr, before: str, after: str) -> Iterator[_Edit]:

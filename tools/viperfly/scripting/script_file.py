@@ -17,7 +17,8 @@ from viperfly.scripting import checks, leashing
 BOARD_FILE = "viperfly.script"
 MODULE = "script"
 LARGEST_BYTES = 6000  # the board's heap holds it twice while it runs
-MARK = b"VFSC\x01\x00\x00\x00"
+_MAGIC = b"VFSC"
+_MARK = _MAGIC + b"\x01\x00\x00\x00"
 _LONGEST_SOURCE_BYTES = 1 << 20
 
 
@@ -77,9 +78,21 @@ def _compile(text: str, name: str) -> Script:
         raise UserError(
             f"{name} compiles to {len(compiled)} bytes, and the board has room for {LARGEST_BYTES}"
         )
-    stored = MARK + struct.pack("<I", zlib.crc32(compiled)) + compiled
     doubts = tuple(f"{name}:{line}: {warning}" for line, warning in sorted(checks.warnings(tree)))
-    return Script(name, text, leashed, stored, doubts)
+    return Script(name, text, leashed, _sealed(compiled), doubts)
+
+
+def _sealed(compiled: bytes) -> bytes:
+    return _MARK + struct.pack("<I", zlib.crc32(compiled)) + compiled
+
+
+def flaw(stored: bytes) -> str | None:
+    """Why the firmware will not run a board's file."""
+    compiled = stored[len(_sealed(b"")) :]
+    if stored == _sealed(compiled):
+        return None
+    is_foreign = compiled and stored.startswith(_MAGIC) and not stored.startswith(_MARK)
+    return "in another version's format" if is_foreign else "spoilt"
 
 
 def _parse(text: str, name: str) -> ast.Module:

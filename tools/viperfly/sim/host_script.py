@@ -13,11 +13,12 @@ import sys
 import traceback
 from array import array
 from collections import deque
-from collections.abc import Iterator, Mapping, Sized
+from collections.abc import Iterator, Mapping
 from types import FrameType, SimpleNamespace
 from typing import Any
 
 from viperfly.scripting import checks
+from viperfly.scripting.leashing import LEASH
 from viperfly.scripting.script_file import BOARD_FILE, MODULE, Script
 from viperfly.sim.clock import US, Clock
 
@@ -55,7 +56,7 @@ class HostScript:
 
         def import_(name: str, *arguments: Any, **named: Any) -> Any:
             name = checks.stock_name(name)
-            provided = leash if name == "_viperfly" else self._modules.get(name)
+            provided = leash if name == LEASH else self._modules.get(name)
             return provided or builtins.__import__(name, *arguments, **named)
 
         own = {"__import__": import_, "print": self._print, "const": lambda value: value}
@@ -102,8 +103,7 @@ def _size_bytes(value: object, parts: int) -> int:
         return 0 if abs(value) < 2**30 else _BLOCK_BYTES + value.bit_length() // 8
     if isinstance(value, array):
         return _BLOCK_BYTES + len(value) * value.itemsize
-    is_text = isinstance(value, str | bytes | bytearray) and isinstance(value, Sized)
-    return _BLOCK_BYTES + (len(value) if is_text else 4 * parts)  # type: ignore[arg-type]
+    return _BLOCK_BYTES + (len(value) if isinstance(value, str | bytes | bytearray) else 4 * parts)
 
 
 def _is_scripts(frame: FrameType) -> bool:

@@ -1,17 +1,15 @@
 """The flight script on a board: its file, and whether the mode switch runs it."""
 
 import shlex
-import struct
-import zlib
 from collections.abc import Mapping
 
 from viperfly.compiler.source import known_in
-from viperfly.scripting.script_file import BOARD_FILE, MARK
+from viperfly.parameters import SCRIPT_MODE
+from viperfly.scripting.script_file import BOARD_FILE
 from viperfly.usb.changes import Entry
 from viperfly.usb.repl import Board, BoardError
 
-_MAGIC = MARK[:4]
-_SCRIPT_MODE, _RATE_MODE = (known_in("firmware.tick.slots")[name] for name in ("SCRIPT_MODE", "RATE_MODE"))
+_RATE_MODE = known_in("firmware.tick.slots")["RATE_MODE"]
 # In one exchange, where mpremote would take one for each piece.
 _READ_FILE = f"""
 with open("/flash/{BOARD_FILE}", "rb") as file:
@@ -27,8 +25,8 @@ print(values.whole(b"MODE_HIGH"))
 del values
 """
 
-NOT_ON_SWITCH = f"MODE_HIGH is not {_SCRIPT_MODE}, so the mode switch does not run the script"
-NOTHING_TO_RUN = f"MODE_HIGH is {_SCRIPT_MODE} with no script, so the switch's high position is altitude hold"
+NOT_ON_SWITCH = f"MODE_HIGH is not {SCRIPT_MODE}, so the mode switch does not run the script"
+NOTHING_TO_RUN = f"MODE_HIGH is {SCRIPT_MODE} with no script, so the switch's high position is altitude hold"
 
 
 def read(board: Board, present: Mapping[str, Entry]) -> bytes | None:
@@ -39,15 +37,6 @@ def read(board: Board, present: Mapping[str, Entry]) -> bytes | None:
 
 def _content(board: Board) -> bytes:
     return b"".join(board.rows(_READ_FILE))
-
-
-def flaw(stored: bytes) -> str | None:
-    """Why the firmware will not run it."""
-    head, compiled = stored[: len(MARK) + 4], stored[len(MARK) + 4 :]
-    if head == MARK + struct.pack("<I", zlib.crc32(compiled)):
-        return None
-    is_foreign = compiled and head.startswith(_MAGIC) and not head.startswith(MARK)
-    return "in another version's format" if is_foreign else "spoilt"
 
 
 def replace(board: Board, stored: bytes | None) -> None:
@@ -62,9 +51,9 @@ def replace(board: Board, stored: bytes | None) -> None:
 
 def is_on_switch(board: Board) -> bool:
     """Of a board whose program has been loaded, as far as its settings."""
-    return bool(board.rows(_READ_MODE_HIGH)[0] == _SCRIPT_MODE)
+    return bool(board.rows(_READ_MODE_HIGH)[0] == SCRIPT_MODE)
 
 
 def switch_command(port: str, *, runs_script: bool) -> str:
-    mode = _SCRIPT_MODE if runs_script else _RATE_MODE
+    mode = SCRIPT_MODE if runs_script else _RATE_MODE
     return f"viperfly param set MODE_HIGH {mode} --port {shlex.quote(port)}"

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from viperfly import build
 from viperfly.errors import UserError
+from viperfly.scripting import script_file
 from viperfly.usb import board_script, changes, pairing, probes, program
 from viperfly.usb.identity import identify
 from viperfly.usb.repl import Board, BoardError
@@ -100,7 +101,7 @@ def _check_script(board: Board, report: Report, stored: bytes | None) -> None:
             command = board_script.switch_command(board.port, runs_script=False)
             remedy = f"run `viperfly flash` with --script; or, for rate mode: {command}"
             report.note("mode switch", board_script.NOTHING_TO_RUN, remedy)
-    elif flaw := board_script.flaw(stored):
+    elif flaw := script_file.flaw(stored):
         remedy = "run `viperfly flash` with --script or --no-script"
         report.check("script", False, f"{flaw}, so it will not run", remedy)
     else:

@@ -10,6 +10,7 @@ from tqdm import tqdm
 
 from viperfly import build
 from viperfly.errors import UserError
+from viperfly.scripting import script_file
 from viperfly.scripting.script_file import BOARD_FILE as SCRIPT
 from viperfly.usb import board_script, changes, image_cache, program
 from viperfly.usb.changes import BOARD, BOOT, MAIN, SCRATCH, Entry
@@ -74,7 +75,7 @@ def upload(
         print("the board's filesystem is damaged, so no copies are kept, and any script is lost")
         present, held = {}, None
     if keep_script:
-        script = None if erase and board_script.flaw(held or b"") else held
+        script = None if erase and script_file.flaw(held or b"") else held
     chosen = chosen or _choose_board(identity, present)
     identity.check_suits(chosen)
     program.check_room(board)
