@@ -30,11 +30,12 @@ class Bulletin:
     def report(self, name: str, value: float) -> None:
         """It takes the place of one by that name that is still waiting."""
         field, single = name.encode()[:_NAME_BYTES], array("f", [value])[0]
-        if field not in self._names:
-            if len(self._names) == _MOST_REPORTS:
-                return
-            self._names.append(field)
+        is_new = field not in self._names
+        if is_new and len(self._names) == _MOST_REPORTS:
+            return
         self._reports[field] = ticks_ms(), single  # type: ignore[assignment]
+        if is_new:  # last, so that a full heap leaves no name without its report
+            self._names.append(field)
 
     def send_next(self, port: Port) -> bool:
         """Texts and reports take turns. False if nothing waits."""
